@@ -14,7 +14,7 @@ KEYS = {"market": "kidney", "periods": 5, "arrivals": {"per_period": 4}, "polici
 
 
 def test_every_exported_name_exists_and_is_documented():
-    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text("utf-8")
+    manual = (Path(__file__).parents[1] / "docs/reference/python.md").read_text("utf-8")
     for owner in (graftsim, graftsim.plots):
         for name in owner.__all__:
             assert getattr(owner, name) is not None

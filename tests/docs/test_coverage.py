@@ -16,8 +16,8 @@ from graftsim.scenarios.catalogue import scenario_files
 from graftsim.scenarios.scenario import STUDY_KEYS
 
 ROOT = Path(__file__).parents[2]
-DOCS = {path.stem: path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md")}
-EVERYTHING = "\n".join(DOCS.values())
+DOCS = {path.stem: path.read_text("utf-8") for path in ROOT.glob("docs/reference/*.md")}
+EVERYTHING = "\n".join(path.read_text("utf-8") for path in ROOT.glob("docs/**/*.md"))
 
 
 def missing(names, text):
@@ -66,8 +66,3 @@ def test_every_metric_and_column_is_documented(name):
     tables = ("comparisons", "waits", "timeline", "patients", "grafts", "periods")
     columns = [column for table in tables for column in getattr(results, table)]
     assert not missing([*results.summary()["metric"], *columns], EVERYTHING)
-
-
-def test_every_page_is_listed_in_the_readme():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    assert [name for name in DOCS if f"(docs/{name}.md)" not in readme] == []

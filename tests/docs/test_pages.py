@@ -18,7 +18,7 @@ from graftsim.scenarios.scenario import Scenario
 from graftsim.studies import workers
 
 ROOT = Path(__file__).parents[2]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/**/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/**/*.md")])
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.M | re.S)
 FIGURES = {
     "README.md": {"lung.png": "results/exports/cumulative-transplants-by-period.png"},
