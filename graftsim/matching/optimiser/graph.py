@@ -28,10 +28,14 @@ _SLK, _KIDNEY, _LIVER = int(Kind.SLK), int(Organ.KIDNEY), int(Organ.LIVER)
 
 
 class Graph:
-    """Patients and donors go by their positions in the pool."""
+    """Patients and donors go by their positions in the pool. Only `allowed` grafts are in it."""
 
-    def __init__(self, pool: Pool) -> None:
-        self.pool, self.suits, self.owner = pool, pool.suits, pool.owner
+    def __init__(self, pool: Pool, allowed: Bools | None = None) -> None:
+        self.pool, self.owner = pool, pool.owner
+        self.suits = pool.suits
+        if allowed is not None:
+            self.suits = pool.suits & allowed
+            self.suits.flags.writeable = False  # Or numba would compile each kernel again.
         kind = pool.kind
         self.need: Ints = 2 * NEED[kind] if pool.stage.split else NEED[kind]
         """How many grafts each patient needs."""

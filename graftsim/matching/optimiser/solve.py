@@ -9,12 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from graftsim.errors import InputError
+from graftsim.matching.arrays import Bools
 from graftsim.matching.clock import Clock
 from graftsim.matching.exchange import Limit, Limits, Matching
 from graftsim.matching.failure import Failure, FailureChance
 from graftsim.matching.optimiser.candidates import Candidates
 from graftsim.matching.optimiser.chains import reached
-from graftsim.matching.optimiser.criteria import Criterion, Given, Terms, check_terms, criteria_of
+from graftsim.matching.optimiser.criteria import (
+    Criterion,
+    Given,
+    Terms,
+    as_numbers,
+    check_terms,
+    criteria_of,
+)
 from graftsim.matching.optimiser.grafts import exchanges_of
 from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.optimiser.listing import list_exchanges
@@ -49,6 +57,7 @@ def optimise(
     failure: Failure | FailureChance | None = None,
     recourse: bool | None = None,
     sensitised_pra: float | None = None,
+    allowed: ArrayLike | None = None,
 ) -> Matching:
     """The matching that transplants the most patients, compatible pairs not counted.
 
@@ -65,6 +74,8 @@ def optimise(
     fewest compatible pairs, then by the file's `scores` if asked, and last at random.
 
     `max_chain` counts the paired patients in a chain, and defaults to `max_size` - 1.
+
+    `allowed` is a Boolean [donor, patient] array like `pool.suits`. No graft outside it is used.
     """
     limits = checked_limits(max_size, max_chain)
     terms, ranked = Terms(limits, failure, recourse, sensitised_pra), []
@@ -75,11 +86,12 @@ def optimise(
     else:
         raise InputError("weights and criteria cannot both be given. Put the weights in criteria.")
     objective = Objective(pool, criteria=ranked, weights=weights, priority=priority, scores=scores)
+    usable = None if allowed is None else _checked_allowed(allowed, pool)
     if not len(pool):
         return Matching(
             optimal=True, bound=None if ranked else 0.0, criteria={c.name: 0.0 for c in ranked}
         )
-    graph = Graph(pool)
+    graph = Graph(pool, usable)
     matching = matching_of(graph, objective, _best(graph, objective, limits))
     if not ranked:
         return matching
@@ -95,6 +107,17 @@ def checked_limits(max_size: Limit, max_chain: Limit | None) -> Limits:
                 '"unlimited".'
             )
     return Limits.of(max_size, max_chain)
+
+
+def _checked_allowed(allowed: ArrayLike, pool: Pool) -> Bools:
+    marks = allowed if isinstance(allowed, np.ndarray) else as_numbers(allowed)
+    shape = len(pool.donors), len(pool)
+    if marks.shape != shape or not ((marks == 0) | (marks == 1)).all():
+        raise InputError(
+            f"allowed must be True or False for each [donor, patient], in an array of the shape of "
+            f"pool.suits, {shape}."
+        )
+    return np.ascontiguousarray(marks, np.bool_)
 
 
 def matching_of(graph: Graph, objective: Objective, outcome: Outcome) -> Matching:

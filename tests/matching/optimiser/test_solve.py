@@ -124,6 +124,17 @@ def test_priority_and_scores_are_exact_later_levels(stage, size, priority):
         assert tuple(value(grafts_of(matching))) == best
 
 
+@pytest.mark.parametrize("size", [2, 3, "unlimited"])
+@pytest.mark.parametrize("stage", STAGES)
+def test_no_graft_outside_those_allowed_is_used(stage, size):
+    for pool, rng in pools(stage, 6, 35, most=6):
+        listed = rng.random((len(pool.cohort.donors), len(pool))) < 0.7
+        narrower = replace(pool, cohort=replace(pool.cohort, listed=listed))
+        matching = checked(pool, size, allowed=listed[pool.donors])
+        assert all(listed[graft] for graft in grafts_of(matching))
+        assert matching.bound == brute_force(narrower, size)
+
+
 @pytest.mark.parametrize("stage", STAGES)
 def test_smaller_sizes_first_gives_the_same_optimum(stage, monkeypatch):
     monkeypatch.setattr(solve, "SHORT_LIST", 1)
@@ -213,6 +224,8 @@ def test_a_list_far_past_its_limit_is_refused_from_a_sample(monkeypatch):
         ({"max_chain": -1}, "max_chain = -1"),
         ({"weights": [1, 2]}, "4 numbers"),
         ({"weights": [1, 2, 3, np.nan]}, "NaN or infinite for 1 of"),
+        ({"allowed": [True] * 4}, r"allowed must be .* \(8, 4\)"),
+        ({"allowed": np.full((8, 4), np.nan)}, "allowed must be True or False"),
         ({"priority": "longest"}, "longest-waiting"),
     ],
 )
