@@ -1,46 +1,18 @@
-"""What figures and tables have in common: each policy's colour, and each metric's title."""
+"""What figures and tables have in common: each policy's colour, dashes and marker."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
 import pandas as pd
+
+from graftsim.analysis.words import is_share, metric_words, setting, trait_words, value_text
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999", "#332288")
 """Six of Okabe and Ito's colours for colour-blind readers, a grey, and Tol's indigo."""
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 _HATCHES = ("", "///", "...", "xxx")
 _MARKERS = "osD^vPX"
-
-_TITLES = {
-    "exchange": "transplants by exchange",
-    "direct": "direct donations",
-    "waiting_list": "kidneys to the waiting list",
-    "mean_wait_all": "mean wait, everyone",
-    "mean_wait_transplanted": "mean wait, transplanted",
-    "mean_wait_placed": "mean wait, placed",
-    "mean_rank": "mean rank of the hospital",
-    "share_first_choice": "share with first choice",
-    "share_posts_filled": "share of posts filled",
-    "cumulative_exchange": "cumulative transplants by exchange",
-    "share_of_hindsight_whole_run": "share of hindsight, whole run",
-    "joint_transplants": "matched in joint runs",
-    "absolute_credit": "credit or debt",
-    "queue": "queue length",
-    "staffing": "doctors in post",
-    "shortfall": "doctors short of the floors",
-    "over_cap": "doctors above the caps",
-    "slots_over_cap": "slots above the caps",
-    "cross_region_grafts": "grafts crossing regions",
-    "cross_region_share": "share of grafts crossing",
-    "cross_region_distance": "mean distance crossed",
-    "max_simultaneous_operations": "most operations at once",
-    "blood": "blood type",
-    "kind": "kind of patient",
-    "pra": "PRA (%)",
-    "cpra": "cPRA (%)",
-    "home": "home region",
-}
 
 
 class Look(NamedTuple):
@@ -85,23 +57,7 @@ def dashed_where_hiding(rows: pd.DataFrame, x: str, y: str) -> dict[str, Look]:
 
 
 def title_of(name: str) -> str:
-    """A metric, series or trait in words."""
-    return _TITLES.get(name, name.replace("_", " "))
+    return metric_words(name) if trait_words(name) == name.replace("_", " ") else trait_words(name)
 
 
-def is_share(metric: str) -> bool:
-    if metric == "fair_share":  # A number of transplants.
-        return False
-    return "share" in metric.split("_") or metric == "total_relative_deviation"
-
-
-def value_text(value: object) -> str:
-    """A swept value as a scenario would write it."""
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def setting(values: Mapping[str, Any]) -> str:
-    """A point of a sweep in words."""
-    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
+__all__ = ["Look", "is_share", "looks", "setting", "title_of", "value_text"]

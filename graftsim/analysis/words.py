@@ -1,0 +1,376 @@
+"""Plain words for metrics, groups, scenario keys, numbers and lengths of time."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from math import floor, isfinite, log10, nan
+from typing import Any, NamedTuple
+
+from graftsim.analysis.metrics import METRICS, PERIODS, SHARE, metric
+
+_DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How long a period is, if the scenario says, and the day on which the first begins."""
+
+    period_days: float | None = None
+    start: date | None = None
+
+    @property
+    def period(self) -> str:
+        """As in "per month": "week", "month", "10 days", or else "period"."""
+        if self._days is None:
+            return "period"
+        named = [name for name, days in _DAYS.items() if days == self._days]
+        return named[0] if named else f"{self._days:g} days"
+
+    @property
+    def unit(self) -> str:
+        """That in which waits are given: "days", "months", "years" or "periods"."""
+        if self._days is None:
+            return "periods"
+        return "days" if self._days < 7 else "months" if self._days < 365 else "years"
+
+    def length(self, unit: str | None = None) -> float:
+        """Of one period, in a unit: by default that of waits."""
+        return self._days / _DAYS[(unit or self.unit)[:-1]] if self._days else 1
+
+    def periods_in(self, years: float) -> int | None:
+        """The whole periods in so many years."""
+        return floor(years * _DAYS["year"] / self._days + 1e-9) if self._days else None
+
+    def unit_for(self, periods: float) -> str:
+        """The unit that suits a stretch of so many periods."""
+        if self._days is None:
+            return "periods"
+        months = periods * self.length("months")
+        if months >= 36 or (months > 11 and abs(months - 12 * round(months / 12)) < 0.25):
+            return "years"
+        return "months" if months >= 3 or self.period == "month" else "days"
+
+    def span(self, periods: float) -> str:
+        """As in "2 years", "18 months" or "20 periods"."""
+        unit = self.unit_for(periods)
+        amount = f"{round(periods * self.length(unit), 1):,g}"
+        return f"{amount} {unit[:-1] if amount == '1' else unit}"
+
+    def end_of(self, period: float) -> date | None:
+        if self.start is None or self.period_days is None:
+            return None
+        return self.start + timedelta(days=period * self.period_days)
+
+    @property
+    def _days(self) -> float | None:
+        """Periods of 30 or 91 days are meant as months and quarters: 12 or 4 make a year."""
+        if self.period_days is None:
+            return None
+        near = (days for days in _DAYS.values() if abs(self.period_days / days - 1) < 0.02)
+        return next(near, self.period_days)
+
+
+PLAIN_PERIODS = Calendar()
+
+
+def number(value: float, half: float = nan, *, signed: bool = False) -> str:
+    """A figure as precise as `half`, which is half of its interval, allows."""
+    digits = decimals(value, half)
+    sign = "+" if signed and round(value, digits) else ""
+    return format(value, f"{sign}z,.{digits}f").replace("-", "−")
+
+
+def decimals(value: float, half: float = nan) -> int:
+    """Enough to show half an interval as 3 to 29 units, or else about three figures."""
+    if half > 1e-9:
+        return min(max(0, -floor(log10(half / 3))), 6)
+    if not isfinite(value) or abs(value - round(value)) < 1e-9:
+        return 0
+    return min(max(1, 2 - floor(log10(abs(value)))), 6)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def capital(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves "PRA" alone."""
+    return text[:1].upper() + text[1:]
+
+
+def metric_words(name: str, calendar: Calendar | None = None) -> str:
+    """A metric or a series. Given a calendar, a wait has its unit: "median wait (months)"."""
+    words = _SERIES.get(name) or metric(name).words
+    return f"{words} ({calendar.unit})" if calendar and metric(name).unit == PERIODS else words
+
+
+def scale_of(name: str, calendar: Calendar = PLAIN_PERIODS) -> float:
+    """What a metric is multiplied by to be shown: waits in the calendar's unit, shares in %."""
+    return {PERIODS: calendar.length(), SHARE: 100}.get(metric(name).unit, 1)
+
+
+def is_share(name: str) -> bool:
+    return name in METRICS and METRICS[name].unit == SHARE
+
+
+_SERIES = {
+    "cumulative_transplants": "transplants so far",
+    "cumulative_exchange": "transplants by exchange so far",
+    "cumulative_departed": "departures so far",
+    "cumulative_placements": "doctors placed so far",
+    "absolute_credit": "credit or debt",
+    "queue": "people waiting",
+}
+_TRAITS = {
+    "blood": "blood type",
+    "kind": "kind of patient",
+    "pra": "PRA",
+    "cpra": "PRA",
+    "home": "home region",
+    "grade": "grade of hospital",
+}
+_KINDS = {
+    "incompatible": "in incompatible pairs",
+    "compatible": "in compatible pairs",
+    "single": "without a donor",
+    "kidney": "who need a kidney",
+    "liver": "who need a liver",
+    "slk": "who need a liver and a kidney",
+}
+CROSSED = " & "
+"""What joins the parts of a crossed group, as in `blood=O & pra=80-100`."""
+
+
+def trait_of(group: str) -> str:
+    """What sets a group apart: `blood`, or `blood & pra` for a crossed one."""
+    return CROSSED.join(trait for trait, _ in _parts(group))
+
+
+def trait_words(trait: str) -> str:
+    return listed([_TRAITS.get(part, part.replace("_", " ")) for part in trait.split(CROSSED)])
+
+
+def level_words(group: str) -> str:
+    """A group beside the others of its trait: "O", "80% or more"."""
+    return ", ".join(_level(trait, level) for trait, level in _parts(group)) or "everyone"
+
+
+def group_words(group: str, people: str = "patients") -> str:
+    """As in "patients with a PRA of 95% or more"."""
+    described = [_described(trait, level) for trait, level in _parts(group)]
+    return f"{people} {listed(described)}" if described else f"all {people}"
+
+
+def _parts(group: str) -> list[tuple[str, str]]:
+    parts = (part.partition("=") for part in re.split(f"{CROSSED}(?=[^=&]+=)", group))
+    return [(trait, level) for trait, equals, level in parts if equals]
+
+
+def _level(trait: str, level: str) -> str:
+    if trait in ("pra", "cpra"):
+        low, _, high = level.partition("-")
+        if high == "100":
+            return f"{low}% or more"
+        return f"under {int(high) + 1}%" if low == "0" else f"{low}% to {high}%"
+    return _KINDS.get(level, level) if trait == "kind" else level
+
+
+def _described(trait: str, level: str) -> str:
+    words, level = trait_words(trait), _level(trait, level)
+    phrases = {
+        "blood": f"of blood type {level}",
+        "kind": level,
+        "pra": f"with a PRA of {level}",
+        "cpra": f"with a PRA of {level}",
+        "region": f"in region {level}",
+        "hospital": f"at hospital {level}",
+        "home": f"from region {level}",
+        "grade": f"at hospitals of grade {level}",
+    }
+    if trait in phrases:
+        return phrases[trait]
+    if level.lower() in ("1", "yes", "true", "0", "no", "false"):
+        return f"marked {words}" if level.lower() in ("1", "yes", "true") else f"not marked {words}"
+    return f"whose {words} is {level}"
+
+
+class _Key(NamedTuple):
+    words: str
+    unit: str = ""
+    """`SHARE`, `PERIODS`, or none."""
+    phrase: str = ""
+    """With a number for {}. By default "`words` of {}"."""
+
+
+_KEYS = {
+    "period_days": _Key("days in a period", "", "periods of {} days"),
+    "periods": _Key("length of the study", PERIODS, "a study of {}"),
+    "warm_up": _Key("warm-up", PERIODS),
+    "seed": _Key("seed", "", "seed {}"),
+    "compatibility": _Key("rule of compatibility"),
+    "arrivals.per_period": _Key("arrivals per {period}", "", "{} arrivals per {period}"),
+    "arrivals.per_year": _Key("arrivals per year", "", "{} arrivals per year"),
+    "arrivals.process": _Key("pattern of arrivals"),
+    "arrivals.initial": _Key("people waiting at the start", "", "{} waiting at the start"),
+    "arrivals.compatible_pairs": _Key("compatible pairs per incompatible pair", "", "{} {words}"),
+    "arrivals.single_donors": _Key("non-directed donors per pair", "", "{} {words}"),
+    "arrivals.single_patients": _Key("patients without a donor per pair", "", "{} {words}"),
+    "arrivals.slk_share": _Key("share of liver patients who need a kidney too", SHARE),
+    "arrivals.replay": _Key("file that is replayed"),
+    "arrivals.resample": _Key("file that arrivals are drawn from"),
+    "departures.rate": _Key("chance of leaving per {period}", SHARE, "a {} {words}"),
+    "departures.by_wait": _Key("chance of leaving per {period}, by wait", SHARE),
+    "departures.by_kind": _Key("chance of leaving per {period}, by kind", SHARE),
+    "departures.by_region": _Key("chance of leaving per {period}, by region", SHARE),
+    "departures.by_trait": _Key("chance of leaving per {period}", SHARE),
+    "departures.per_year": _Key("departures per year of waiting", "", "{} {words}"),
+    "departures.per_year.died": _Key("deaths per year of waiting", "", "{} {words}"),
+    "departures.per_year.withdrew": _Key("withdrawals per year of waiting", "", "{} {words}"),
+    "departures.per_year.transplanted_elsewhere": _Key(
+        "transplants elsewhere per year of waiting", "", "{} {words}"
+    ),
+    "departures.notice": _Key("notice of a departure", PERIODS),
+    "unavailability.rate": _Key(
+        "chance of falling unavailable per {period}", SHARE, "a {} {words}"
+    ),
+    "unavailability.mean_duration": _Key("mean time unavailable", PERIODS),
+    "surgery.delay": _Key("delay from match to surgery", PERIODS),
+    "surgery.crossmatch_failure": _Key("chance that a graft is called off", SHARE, "a {} {words}"),
+    "surgery.recourse": _Key("fallback within a failed exchange"),
+    "chains.patience": _Key("time that a non-directed donor waits", PERIODS),
+    "chains.bridge_donors": _Key("bridge donors"),
+    "chains.bridge_patience": _Key("time that a bridge donor waits", PERIODS),
+    "chains.renege": _Key(
+        "chance that a bridge donor drops out per {period}", SHARE, "a {} {words}"
+    ),
+    "compatible_pairs.patience": _Key("time that a compatible pair waits", PERIODS),
+    "compatible_pairs.require.younger_by": _Key(
+        "years by which a compatible pair's new donor must be younger",
+        phrase="a donor {} years younger required",
+    ),
+    "compatible_pairs.require.more_graft_years": _Key(
+        "graft years that a compatible pair must gain", phrase="{} more graft years required"
+    ),
+    "second_choice.blood_incompatible": _Key(
+        "share of patients who can be desensitised", SHARE, "{} of patients able to be desensitised"
+    ),
+    "second_choice.right_lobe": _Key(
+        "share of donors willing to give a right lobe",
+        SHARE,
+        "{} of donors willing to give a right lobe",
+    ),
+    "second_choice.patience": _Key("time that a pair with a fallback waits", PERIODS),
+    "geography.regions": _Key("regions", "", "{} regions"),
+    "geography.hospitals": _Key("hospitals per region", "", "{} hospitals per region"),
+    "geography.allocation": _Key("division of arrivals among hospitals"),
+    "outcomes.death_without_graft": _Key("deaths per year without a graft", "", "{} {words}"),
+    "outcomes.death_with_graft": _Key("deaths per year with a graft", "", "{} {words}"),
+    "outcomes.graft_years": _Key("years that a graft lasts", "", "grafts that last {} years"),
+    "outcomes.graft_years_elsewhere": _Key("years that a graft from elsewhere lasts"),
+    "outcomes.discount": _Key("yearly discount", SHARE),
+    "outcomes.quality": _Key("quality of a year"),
+    "outcomes.cost": _Key("cost of a year"),
+    "outcomes.cost.operation": _Key("cost of the operation"),
+    "residency.tenure": _Key("time in post", PERIODS),
+    "residency.patience": _Key("time that a doctor waits for a post", PERIODS),
+    "residency.list_length": _Key("hospitals on a doctor's list", "", "{} {words}"),
+    "residency.common_preference": _Key("agreement among doctors"),
+    "residency.common_ranking": _Key("agreement among hospitals"),
+    "residency.urban": _Key("urban regions"),
+    "residency.urban_pull": _Key("pull of urban hospitals"),
+    "residency.home_pull": _Key("pull of the home region"),
+    "residency.capacity": _Key("posts per hospital"),
+    "slots.capacity": _Key("slots per hospital and {period}"),
+    "traits.patient": _Key("patients'"),
+    "traits.donor": _Key("donors'"),
+    # Those of two tables, and the options of policies.
+    "floor": _Key("hospital's floor"),
+    "grade": _Key("hospital's grade"),
+    "region_floor": _Key("region's floor"),
+    "region_cap": _Key("region's cap"),
+    "name": _Key("policy"),
+    "max_size": _Key("most patients in an exchange", "", "up to {} patients in an exchange"),
+    "max_chain": _Key("most patients in a chain", "", "up to {} patients in a chain"),
+    "every": _Key("time between match runs", PERIODS, "{} between match runs"),
+    "national_every": _Key("time between national runs", PERIODS, "{} between national runs"),
+    "second_choice": _Key("use of second-choice grafts"),
+}
+
+
+def key_words(key: str, calendar: Calendar = PLAIN_PERIODS) -> str:
+    """A scenario key, such as "chance of leaving per month" for `departures.rate`."""
+    entry, rest = _entry(key)
+    words = entry.words.replace("{period}", calendar.period)
+    if rest:
+        words += " " if words.endswith("'") else ", "
+        words += " ".join(rest).replace("_", " ")
+    return words + _whose(key)
+
+
+def value_words(key: str, value: object, calendar: Calendar = PLAIN_PERIODS) -> str:
+    """The value of a key: "3%", "6 months", "yes"."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Mapping):
+        parts = (f"{k}: {value_words(f'{key}.{k}', v, calendar)}" for k, v in value.items())
+        return "; ".join(parts).replace("_", " ")
+    if isinstance(value, list | tuple):
+        return ", ".join(value_words(key, each, calendar) for each in value)
+    if not isinstance(value, int | float):
+        return str(value)
+    unit = _entry(key)[0].unit
+    if unit == PERIODS:
+        return calendar.span(value)
+    return f"{100 * value:.6g}%" if unit == SHARE else f"{value:,.10g}".replace("-", "−")
+
+
+def setting_words(values: Mapping[str, Any], calendar: Calendar = PLAIN_PERIODS) -> str:
+    """To follow "with": "4 regions and a 3% chance of leaving per month"."""
+    return listed([_phrase(key, value, calendar) for key, value in values.items()])
+
+
+def value_text(value: object) -> str:
+    """A swept value as a scenario would write it."""
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def setting(values: Mapping[str, Any]) -> str:
+    """A point of a sweep as a scenario would write it, and as `contrasts.csv` names it."""
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
+
+
+def _phrase(key: str, value: object, calendar: Calendar) -> str:
+    (entry, rest), words = _entry(key), key_words(key, calendar)
+    if isinstance(value, bool):
+        return words if value else f"no {words}"
+    shown = value_words(key, value, calendar)
+    if entry.phrase and not rest and isinstance(value, int | float):
+        phrase = entry.phrase.replace("{words}", entry.words).replace("{period}", calendar.period)
+        return phrase.replace("{}", shown) + _whose(key)
+    return f"the {words} at {shown}" if isinstance(value, int | float) else f"{words} “{shown}”"
+
+
+def _entry(key: str) -> tuple[_Key, list[str]]:
+    """The entry for the longest beginning of the key, and the steps that are left."""
+    steps = key.split(".")
+    if steps[0] == "policies" and steps[2:]:
+        steps = steps[2:]
+    for start in (0, 1):
+        for end in range(len(steps), start, -1):
+            if entry := _KEYS.get(".".join(steps[start:end])):
+                return entry, steps[end:]
+    return _Key(" ".join(steps).replace("_", " ")), []
+
+
+def _whose(key: str) -> str:
+    table, *steps = key.split(".")
+    if table != "policies" or len(steps) < 2 or steps[0] == "*" or steps[0].isdecimal():
+        return ""
+    return f" under {steps[0]}"
