@@ -35,10 +35,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # Typer's boxed help shows every flag as if it took a <bool>.
+    )
     app.callback()(_graftsim)
     for name in _COMMANDS:
-        app.command(name)(import_module(f"graftsim.cli.{name}").command)
+        command = import_module(f"graftsim.cli.{name}").command
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     try:
         app(arguments, prog_name="graftsim")
     except (GraftsimError, OSError) as error:
