@@ -58,6 +58,7 @@ def test_every_policy_and_option_is_documented():
     assert not missing([option for entry in entries for option in entry.parameters], EVERYTHING)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", scenario_files())
 def test_every_metric_and_column_is_documented(name):
     scenario = graftsim.Scenario.load(name, {"replications": 1})

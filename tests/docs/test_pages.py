@@ -85,11 +85,13 @@ def follow(page, cli):
                 yield shown, execute(line, cli)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_page_can_be_followed(page, workplace, hurried, cli):
     list(follow(page, cli))
 
 
+@pytest.mark.slow
 def test_every_example_runs(workplace, hurried, cli):
     listed = (ROOT / "examples" / "README.md").read_text("utf-8")
     for line in re.findall(r"`((?:graftsim|python) .*?)`", listed):
@@ -123,13 +125,18 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-FIRST_MANUAL = (ROOT / "tests" / "data" / "first_manual.md").read_text("utf-8").split("\n## ")[1:]
+RELEASED = {
+    f"{manual}-{section.split()[0]}": section
+    for manual in ("first", "second")
+    for section in (ROOT / f"tests/data/{manual}_manual.md").read_text("utf-8").split("\n## ")[1:]
+}
 
 
-@pytest.mark.parametrize("section", FIRST_MANUAL, ids=lambda section: section.split()[0])
-def test_the_first_manuals_examples_still_run(section, workplace, hurried, cli):
-    page = Path("first_manual.md").absolute()
-    page.write_text(section, "utf-8")
+@pytest.mark.slow
+@pytest.mark.parametrize("section", RELEASED)
+def test_the_released_manuals_examples_still_run(section, workplace, hurried, cli):
+    page = Path("released_manual.md").absolute()
+    page.write_text(RELEASED[section], "utf-8")
     list(follow(page, cli))
 
 
