@@ -5,11 +5,12 @@ import numpy as np
 from graftsim.matching.arrays import Bools, Floats, Ints, Keys
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.kernels import kernel
-from graftsim.matching.markets import NEEDS, Kind, Organ, Stage
+from graftsim.matching.markets import NEEDS, Kind, Organ, Stage, blood_suits
 
 NEEDS_ORGAN = np.array([[organ in NEEDS[kind] for kind in Kind] for organ in Organ])
 """[organ, kind]: whether patients of that kind need that organ."""
 
+_BLOOD_SUITS = blood_suits(np.arange(4)[:, None], np.arange(4))
 _KIDNEY = int(Organ.KIDNEY)
 _MASK = 2**64 - 1
 
@@ -48,7 +49,7 @@ def own_grafts(cohort: Cohort, stage: Stage) -> list[tuple[int, ...]]:
     owner = d.patient[paired]
     suits = NEEDS_ORGAN[d.organ[paired], p.kind[owner]] & ~d.conflict[paired]
     if cohort.by_blood:
-        suits &= d.blood[paired] & ~p.blood[owner] == 0
+        suits &= blood_suits(d.blood[paired], p.blood[owner])
     if cohort.by_size:
         size = np.bincount(owner, d.size[paired])[owner] if stage.split else d.size[paired]
         suits &= (d.organ[paired] == _KIDNEY) | (size >= p.size[owner])
@@ -98,7 +99,8 @@ def _suit_matrix(
         size[j], key[j], positive[j], position[p] = all_sizes[p], all_keys[p], all_positive[p], j
         for o in range(len(NEEDS_ORGAN)):
             for b in range(4):
-                accepts[o, b, j] = NEEDS_ORGAN[o, kind[p]] and not (by_blood and b & ~blood[p])
+                fits = not by_blood or _BLOOD_SUITS[b, blood[p]]
+                accepts[o, b, j] = NEEDS_ORGAN[o, kind[p]] and fits
 
     suits = np.empty((len(donors), n), np.bool_)
     for i in range(len(donors)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from graftsim.errors import InputError
 from graftsim.matching.arrays import Bools, Ints
-from graftsim.matching.markets import BLOOD
+from graftsim.matching.markets import BLOOD, blood_suits
 from graftsim.matching.pool import Pool
 from graftsim.matching.theory.pairs import Unit
 from graftsim.matching.theory.triples import TYPES
@@ -118,7 +118,7 @@ def _check_blood_known(pool: Pool) -> None:
 
 
 def _check_grafts(pool: Pool, relevant: Bools) -> None:
-    by_blood = pool.donor_blood[:, None] & ~pool.blood == 0
+    by_blood = blood_suits(pool.donor_blood[:, None], pool.blood)
     if barred := int((by_blood & ~pool.suits & relevant).sum()):
         raise InputError(f"crossmatches rule out {barred:,} blood-compatible grafts. {_FIX}")
     if extra := int((~by_blood & pool.suits & relevant).sum()):

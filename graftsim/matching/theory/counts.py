@@ -6,7 +6,7 @@ from numbers import Real
 
 from graftsim.errors import InputError
 from graftsim.matching.exchange import Limit
-from graftsim.matching.markets import BLOOD
+from graftsim.matching.markets import BLOOD, blood_suits
 
 MAX_COUNT = 100_000_000
 """Up to here the solver's tolerances cannot blur one patient."""
@@ -44,7 +44,7 @@ class Assumption:
 
 
 def gives(donor: str, patient: str) -> bool:
-    return BLOOD.index(donor) & ~BLOOD.index(patient) == 0
+    return bool(blood_suits(BLOOD.index(donor), BLOOD.index(patient)))
 
 
 def smallest(terms: list[Term]) -> tuple[Term, ...]:
