@@ -71,7 +71,7 @@ class Patient(Agent):  # type: ignore[misc]
             run = self.hospital.next_run(self.arrival, for_compatible_pairs=True)
             self.helping = (
                 run <= self.arrival + self.model.pair_patience
-                and run + self.model.surgery.delay <= self.model.periods
+                and run + self.model.surgery.delay <= self.model.last_period
             )
         self.hospital.admit(self)
 

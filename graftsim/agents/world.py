@@ -55,6 +55,7 @@ class World(Protocol):
     """The history's cohort, but for patients who have since released their donors."""
     period: int
     periods: int
+    last_period: int
     patients: dict[int, "Patient"]
     donors: dict[int, "Donor"]
     hospitals: list["Hospital"]

@@ -76,7 +76,7 @@ class EventLog:
     def departure(self, period: int, patient: int) -> None:
         self._endings += (patient, period, OUTCOMES.index("departed"), -1)
 
-    def record(self) -> Record:
+    def record(self, saw_the_end: bool = False) -> Record:
         history, last = self.history, len(self.queue)
         people, stays, places = history.cohort.patients, history.patients, history.places
         grafts = np.array(self._grafts, np.int64).reshape(-1, 7).T
@@ -130,7 +130,7 @@ class EventLog:
             for name, trait in shareable(people.traits).items()
             if trait.levels
         }
-        return Record(tables, dict(self._counts), levels, self._accounts)
+        return Record(tables, dict(self._counts), levels, self._accounts, saw_the_end)
 
     def _graft_table(self, grafts: Ints) -> Columns:
         history, places = self.history, self.history.places

@@ -21,7 +21,7 @@ from graftsim.agents.people import Donor, Patient
 from graftsim.agents.slots import COUNTS, SlotBook
 from graftsim.environment.clock import ClockedModel
 from graftsim.environment.log import EventLog
-from graftsim.environment.outlook import Forecast, RunOutlook
+from graftsim.environment.outlook import Forecast, RunOutlook, last_period
 from graftsim.environment.record import Record
 from graftsim.environment.settings.market import Settings
 from graftsim.environment.streams import branch
@@ -50,10 +50,12 @@ class OrganModel(ClockedModel):
     ) -> None:
         super().__init__(settings.periods, rng)
         self.settings, self.history, self.cohort = settings, history, history.cohort
+        self.last_period = last_period(settings)
         self.surgery, self.chains = settings.surgery, settings.chains
         self.failure_chances = self.surgery.failure.at(self.cohort.patients.pra).tolist()
         self.pair_patience = settings.compatible_pairs.patience
         self.log, self._forecast = EventLog(settings, history), forecast
+        self._outlooks: list[RunOutlook] = []
         self._rngs: dict[int, Generator] = {0: self.rng}
 
         self.patients: dict[int, Patient] = {}
@@ -96,7 +98,7 @@ class OrganModel(ClockedModel):
 
     def record(self) -> Record:
         """The tables of what has happened so far."""
-        return self.log.record()
+        return self.log.record(any(outlook.told_of_the_end for outlook in self._outlooks))
 
     def rng_of(self, lottery: int) -> Generator:
         """What a policy draws from. Draws at home leave those of the national run alone."""
@@ -157,6 +159,7 @@ class OrganModel(ClockedModel):
         numbers = [hospital.number for hospital in hospitals]
         share = self.settings.geography.hospital_shares[numbers].sum()
         outlook = RunOutlook(self._forecast, self.history, round_.every, share)
+        self._outlooks.append(outlook)
         tier = tier_of(numbers, self.history.places)
         return kind(organiser, hospitals, policy, round_.table["name"], round_.every, tier, outlook)
 

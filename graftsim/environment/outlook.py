@@ -25,13 +25,28 @@ from graftsim.matching.pool import Pool
 
 _PRIOR_STAY = 20
 """In a replay, the rate of departure starts as if one patient had left after this many periods."""
+_FAR_AWAY = 1_000_000
+"""Where a programme that goes on is taken to end: later than any study does."""
+_REHEARSED_RUNS = 40
+"""The length of a rehearsal for such a programme."""
+
+
+def last_period(settings: Settings) -> int:
+    """When the programme ends. A study with a warm-up is a window on one that goes on."""
+    return _FAR_AWAY if settings.warm_up else settings.periods
 
 
 class Forecast:
-    """A population to rehearse with. Those that draw the same people are equal."""
+    """A population to rehearse with. Those that draw the same people are equal.
 
-    def __init__(self, population: Population) -> None:
+    One that is `learnt_from` another has its own rates, but borrows the other's rehearsals.
+    """
+
+    def __init__(self, population: Population, learnt_from: "Forecast | None" = None) -> None:
         self.population = population = population.without_added_donors()
+        self.learnt_from = learnt_from
+        if learnt_from:
+            return
         settings = population.settings
         unused = {"seed", "warm_up"} | (set() if settings.departures.by_trait else {"traits"})
         described = settings.model_dump_json(
@@ -62,9 +77,13 @@ class RunOutlook:
         surgery = self._settings.surgery
         self.failure, self.recourse = surgery.failure, surgery.recourse
         self._values: dict[Potentials, Floats] = {}
+        self.told_of_the_end = False
+        """Whether the policy has asked how many runs are left, in a programme that ends."""
 
     def runs_after(self, period: int) -> int:
-        return max(self._settings.periods - self._settings.surgery.delay - period, 0) // self._every
+        settings = self._settings
+        self.told_of_the_end = not settings.warm_up
+        return max(last_period(settings) - settings.surgery.delay - period, 0) // self._every
 
     def staying(self, pool: Pool) -> Floats:
         return self._staying_for(pool, 1)[:, 0]
@@ -92,10 +111,13 @@ class RunOutlook:
         max_chain: Limit | None = None,
         compatible_pairs: bool = False,
     ) -> Floats:
-        forecast = self._forecast
+        forecast = self._forecast.learnt_from or self._forecast
         if self._settings.arrivals.replay:
             forecast = self._from_the_past(pool.period)[0]
-        calendar = replace(calendar_of(self._settings, self._every, compatible_pairs), delay=0)
+        rehearsed = forecast.population.settings
+        rules = self._settings if self._settings.arrivals.replay else rehearsed
+        calendar = calendar_of(rules, self._every, compatible_pairs)
+        calendar = replace(calendar, periods=rehearsed.periods, delay=0)
         limits, by_stay = Limits.of(max_size, max_chain), self._settings.departures.tell_stays_apart
         fitted = _fitted(forecast, calendar, limits, self._share, by_stay)
         if fitted not in self._values:
@@ -148,7 +170,8 @@ class RunOutlook:
         leaving = ((stays.departure < period).sum() + 1) / (exposure + _PRIOR_STAY)
         per_period = _rounded(arrived.sum() / period, 4)
         rate = min(_rounded(leaving / 0.05, 4) * 0.05, 1) if leaving > 0.01 else 0
-        return _usual(settings.market, settings.periods, per_period, rate), float(leaving)
+        periods = _REHEARSED_RUNS * self._every if settings.warm_up else settings.periods
+        return _usual(settings.market, periods, per_period, rate), float(leaving)
 
 
 @lru_cache(maxsize=16)

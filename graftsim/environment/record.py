@@ -44,6 +44,8 @@ class Record:
     levels: dict[str, Coded] = field(default_factory=dict)
     """For each trait that has levels, the patients' own."""
     accounts: Accounts | None = None
+    saw_the_end: bool = False
+    """Whether the programme ends and a policy asked when, so that its last runs may be unusual."""
 
     def array(self, table: str, column: str) -> NDArray[Any]:
         """A column's numbers, or its codes."""

@@ -49,6 +49,8 @@ class Matching:
     """Patients who chose the waiting list. Their donors may give although they get nothing."""
     criteria: Mapping[str, float] = field(default_factory=dict, hash=False)
     """The value of each criterion by its name, in order of rank, if it was chosen by criteria."""
+    method: str = field(default="", compare=False)
+    """How the optimiser solved the pool, if it did: a name from docs/reference/optimiser.md."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "exchanges", tuple(self.exchanges))

@@ -161,7 +161,10 @@ class Pool:
 
     @property
     def runs_left(self) -> int:
-        """The later match runs that leave time for their surgery; 0 for a pool on its own."""
+        """The later match runs that leave time for their surgery; 0 for a pool on its own.
+
+        With a warm-up the programme goes on after the study, so this never comes near 0.
+        """
         return self.outlook.runs_after(self.period) if self.outlook else 0
 
     @property
