@@ -126,7 +126,7 @@ def command(
 
         return match_core.command(file, options, seed=seed, as_json=as_json)
     if plugin:
-        from graftsim.policies.plugins import load_plugin
+        from graftsim.plugins.loading import load_plugin
 
         for path in plugin:
             load_plugin(path)
@@ -154,7 +154,7 @@ def _default_policy(options: dict[str, Any]) -> str:
 
 
 def _explain(pool: "PoolFile", donor: str, patient: str, as_json: bool) -> None:
-    from graftsim.analysis.match_reasons import explain
+    from graftsim.clearing.reasons import explain
 
     explanation = explain(pool, donor, patient)
     if as_json:
@@ -175,7 +175,8 @@ def _clear(
     csv: Path | None,
     draw: Path | None,
 ) -> None:
-    from graftsim.analysis.match_result import COLUMNS, match_pool
+    from graftsim.clearing.match import match_pool
+    from graftsim.clearing.result import COLUMNS
     from graftsim.cli.match_output import print_result
     from graftsim.cli.match_progress import showing_progress
     from graftsim.formats.tables.csv_out import write_csv

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from graftsim.analysis.match_result import MatchResult
+from graftsim.clearing.result import MatchResult
 from graftsim.cli.output import say, table
 
 _REASONS = {

@@ -16,7 +16,8 @@ from graftsim.errors import InputError, suggest
 from graftsim.matching.exchange import Matching
 from graftsim.matching.markets import MARKETS
 from graftsim.matching.pool import Pool
-from graftsim.policies.user_code import errors_at_users_line
+from graftsim.policies.declaration import SHARED_OPTIONS, Declaration, declaration_of
+from graftsim.user_code import errors_at_users_line
 
 _T = TypeVar("_T", bound=Callable[..., Any])
 _entries: dict[str, "Entry"] = {}
@@ -30,6 +31,7 @@ class Entry:
     name: str
     target: Callable[..., Any]
     markets: tuple[str, ...]
+    declares: Declaration
 
     @property
     def summary(self) -> str:
@@ -58,11 +60,11 @@ class Entry:
         """A fresh policy. If it is a user's, its errors are shown at the user's line."""
         if inspect.isclass(self.target):
             return self._call(self._policy_class, **options)
-        return _FunctionPolicy(partial(self._call, self.target), options)
+        return _FunctionPolicy(partial(self._call, self.target), options, self.declares)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the fields, and not what is cached."""
-        return Entry, (self.name, self.target, self.markets)
+        return Entry, (self.name, self.target, self.markets, self.declares)
 
     def _call(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
         if self.built_in:
@@ -84,31 +86,37 @@ class Entry:
             return method
 
         methods = {name: guarded(name) for name in _POLICY_METHODS if hasattr(base, name)}
-        subclass: Any = type(base.__name__, (base,), {"__module__": base.__module__, **methods})
+        members = {"__module__": base.__module__, "declares": self.declares, **methods}
+        subclass: Any = type(base.__name__, (base,), members)
         return cast(type, subclass)
 
 
 class _FunctionPolicy:
-    def __init__(self, function: Callable[..., Matching], options: Mapping[str, Any]) -> None:
-        self._function, self._options = function, options
-        for name in {"max_size", "max_chain", "compatible_pairs"} & set(options):
+    def __init__(
+        self, function: Callable[..., Matching], options: Mapping[str, Any], declares: Declaration
+    ) -> None:
+        self._function, self._options, self.declares = function, options, declares
+        for name in options.keys() & SHARED_OPTIONS:
             setattr(self, name, options[name])
 
     def match(self, pool: Pool, rng: Generator) -> Matching:
         return self._function(pool, rng, **self._options)
 
 
-def policy(name: str, *, markets: Sequence[str] = tuple(MARKETS)) -> Callable[[_T], _T]:
+def policy(
+    name: str, *, markets: Sequence[str] = tuple(MARKETS), declares: Declaration | None = None
+) -> Callable[[_T], _T]:
     """Register a function `(pool, rng, **options) -> Matching`, or a class with `match`.
 
     Keyword arguments become the policy's options in a scenario, checked against their type
-    annotations. `markets` are those in which the policy makes sense.
+    annotations. `markets` are those in which the policy makes sense, and `declares` says what
+    else it needs and offers.
     """
     if not isinstance(name, str):
         raise InputError('A policy needs a name: write @graftsim.policy("my-policy").')
 
     def register(target: _T) -> _T:
-        Entry(name, target, tuple(markets)).register()
+        Entry(name, target, tuple(markets), declaration_of(target, declares)).register()
         return target
 
     return register
@@ -158,4 +166,5 @@ def load_installed() -> None:
 @cache
 def _import_built_in() -> None:
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        import_module(f"graftsim.policies.{module.name}")
+        if module.name not in ("clearing", "files_read", "plugins"):
+            import_module(f"graftsim.policies.{module.name}")

@@ -1,7 +1,7 @@
-"""A joint programme whose members choose what to report. See docs/decentralisation.md."""
+"""A joint programme whose members choose what to report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
@@ -13,7 +13,8 @@ from graftsim.matching.exchange import Limit, Limits, Matching, Priority
 from graftsim.matching.history import Places
 from graftsim.matching.markets import Market
 from graftsim.policies.catalogue import policy
-from graftsim.policies.strategies import Strategy, find_strategy
+from graftsim.policies.declaration import Declaration
+from graftsim.policies.strategies import Strategy, find_strategy, is_built_in
 
 
 class Allotment(NamedTuple):
@@ -38,7 +39,7 @@ class Cooperative:
     home_priority: Priority = "random"
     member_max_size: dict[str, int] | None = None
 
-    national_only = True
+    declares = Declaration(national_only=True, uses_optimiser=True)
 
     def __post_init__(self) -> None:
         if self.shares == "none" and self.uses_shares:
@@ -52,6 +53,8 @@ class Cooperative:
                     f"member_max_size.{name} = {size} is not possible. Give a whole number from 2 "
                     'up, or give the member the strategy "stay-out".'
                 )
+        if all(is_built_in(name) for name in self._strategy_names):
+            object.__setattr__(self, "declares", replace(self.declares, looks_ahead=False))
 
     @property
     def uses_shares(self) -> bool:
@@ -60,8 +63,11 @@ class Cooperative:
     @property
     def strategies(self) -> list[Strategy]:
         """Those that its options name."""
-        names = dict.fromkeys([self.strategy, *(self.by_member or {}).values()])
-        return [find_strategy(name) for name in names]
+        return [find_strategy(name) for name in self._strategy_names]
+
+    @property
+    def _strategy_names(self) -> list[str]:
+        return list(dict.fromkeys([self.strategy, *(self.by_member or {}).values()]))
 
     def names(self, places: Places) -> Sequence[str]:
         return places.regions if self.members == "regions" else places.hospitals

@@ -1,5 +1,7 @@
 """The core mechanism as a policy, with preferences that the simulation makes up."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 
@@ -13,6 +15,7 @@ from graftsim.matching.exchange import Matching
 from graftsim.matching.pool import Pool
 from graftsim.matching.theory.census import check_one_donor_each
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 
 # Arbitrary salts, which keep these draws independent of crossmatches and of each other.
 _QUALITY, _FIT, _CHOOSES_LIST = 0x243F6A8885A308D3, 0x13198A2E03707344, 0xA4093822299F31D0
@@ -21,6 +24,8 @@ _QUALITY, _FIT, _CHOOSES_LIST = 0x243F6A8885A308D3, 0x13198A2E03707344, 0xA40938
 @policy("core", markets=("kidney",))
 class Core:
     """Cheng's trading cycles and chains: patients rank the donors who suit them."""
+
+    declares = Declaration(looks_ahead=False, follows_preferences=True)
 
     def __init__(
         self,
@@ -36,6 +41,7 @@ class Core:
         self.rule, self.deterministic = rule, deterministic
         self.fit_weight, self.list_share = fit_weight, list_share
         self.compatible_pairs = compatible_pairs
+        self.declares = replace(self.declares, releases_donors=list_share > 0)
 
     def match(self, pool: Pool, rng: Generator) -> Matching:
         check_one_donor_each(pool, "the core mechanism covers")

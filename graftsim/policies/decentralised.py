@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from graftsim.errors import InputError, suggest
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 from graftsim.policies.options import PolicyTable
 from graftsim.policies.programme import Round, rounds_of
 
@@ -14,7 +15,7 @@ _USUAL = {"name": "two-three-way"}
 class Regional:
     """Each region or coalition clears its own pool; leftovers may meet nationally."""
 
-    national_only = True
+    declares = Declaration(national_only=True)
 
     def __init__(
         self,

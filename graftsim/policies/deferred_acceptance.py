@@ -14,6 +14,7 @@ from graftsim.matching.assignment import (
 )
 from graftsim.matching.markets import MARKETS
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 from graftsim.policies.options import PolicyTable
 from graftsim.policies.programme import Round, rounds_of
 
@@ -24,6 +25,7 @@ _USUAL = {"name": "two-three-way"}
 class DeferredAcceptance:
     """What the three policies share. They differ only in the quotas that they work to."""
 
+    declares = Declaration(deals_slots=True)
     deals_slots = True
 
     def __init__(self, within: PolicyTable = _USUAL) -> None:
@@ -47,6 +49,7 @@ class DeferredAcceptance:
 class HierarchicalDA(DeferredAcceptance):
     """Deferred acceptance for posts or transplant slots, under floors, caps and grades."""
 
+    declares = Declaration(deals_slots=True, keeps_quotas=True)
     keeps_quotas = True
 
 

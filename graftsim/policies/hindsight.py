@@ -1,7 +1,7 @@
-"""The ceiling that stands beside the policies. docs/look-ahead.md says what it bounds."""
+"""The ceiling that stands beside the policies."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NoReturn
+from typing import NoReturn
 
 from numpy.random import Generator
 
@@ -9,6 +9,7 @@ from graftsim.errors import InputError
 from graftsim.matching.exchange import Limit
 from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 
 NOT_A_POLICY = (
     "'hindsight' is a ceiling that needs the whole future, not a policy that could be run"
@@ -20,7 +21,7 @@ NOT_A_POLICY = (
 class Hindsight:
     """A ceiling, not a policy: the most transplants for one who knew the future."""
 
-    is_ceiling: ClassVar[bool] = True
+    declares = Declaration(looks_ahead=False, is_ceiling=True)
 
     max_size: Limit = 3
     max_chain: Limit | None = None

@@ -1,4 +1,4 @@
-"""Waiting until someone is about to leave. docs/look-ahead.md gives the gain and its price."""
+"""Waiting until someone is about to leave."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,15 @@ from graftsim.matching.optimiser import optimise
 from graftsim.matching.outlook import Outlook
 from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 
 
 @policy("last-chance")
 @dataclass(frozen=True, kw_only=True)
 class LastChance:
     """Plans for the whole pool, and carries out only what could not wait for the next run."""
+
+    declares = Declaration(waits_for_notice=True)
 
     max_size: Limit = 3
     max_chain: Limit | None = None

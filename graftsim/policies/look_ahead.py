@@ -1,4 +1,4 @@
-"""Matching with the future in mind. docs/look-ahead.md gives the method and its results."""
+"""Matching with the future in mind."""
 
 import math
 

@@ -73,12 +73,12 @@ def build(table: Mapping[str, Any] | str, market: str) -> Any:
 
 def deals_slots(table: PolicyTable) -> bool:
     """Whether patients need a transplant slot under this policy."""
-    return bool(getattr(find(table["name"]).target, "deals_slots", False))
+    return find(table["name"]).declares.deals_slots
 
 
 def is_ceiling(table: PolicyTable) -> bool:
     """Whether it only bounds the policies beside it, and holds no match runs."""
-    return bool(getattr(find(table["name"]).target, "is_ceiling", False))
+    return find(table["name"]).declares.is_ceiling
 
 
 def _nested(key: str, table: Any, market: str) -> PolicyTable:

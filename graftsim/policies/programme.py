@@ -1,10 +1,12 @@
 """A policy as a programme: who holds match runs, among whom, how often and under which policy."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 from graftsim.errors import InputError
 from graftsim.policies.catalogue import find
+from graftsim.policies.declaration import Declared, declared
 from graftsim.policies.options import PolicyTable
 
 
@@ -23,6 +25,10 @@ class Round:
         options = {k: v for k, v in self.table.items() if k not in ("name", "label", "every")}
         return find(self.table["name"]).build(options)
 
+    @cached_property
+    def declares(self) -> Declared:
+        return declared(self.policy())
+
 
 def rounds_of(table: PolicyTable, scope: Round) -> list[Round]:
     """The rounds of a policy that is in charge of `scope`.
@@ -30,7 +36,6 @@ def rounds_of(table: PolicyTable, scope: Round) -> list[Round]:
     A policy that only arranges other policies has a method `rounds(scope)` in place of `match`.
     """
     scope = replace(scope, table=table, every=table.get("every", scope.every))
-    policy = scope.policy()
-    if getattr(policy, "national_only", False) and scope.level != "nation":
+    if scope.declares.national_only and scope.level != "nation":
         raise InputError(f"policy '{table['name']}' cannot run within another. Give it on its own.")
-    return list(policy.rounds(scope)) if hasattr(policy, "rounds") else [scope]
+    return list(scope.policy().rounds(scope)) if scope.declares.arranges_rounds else [scope]

@@ -7,11 +7,16 @@ from typing import TYPE_CHECKING, Protocol, TypeGuard, runtime_checkable
 from numpy.random import Generator
 
 from graftsim.errors import InputError, RuleError
+from graftsim.matching.cohort import Cohort
 from graftsim.matching.exchange import Limits, Matching, Priority
 from graftsim.matching.gifts import serve_single_patients
 from graftsim.matching.markets import Market
+from graftsim.matching.optimiser.criteria import review_criteria
+from graftsim.matching.optimiser.priority import PRIORITIES, claims
 from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
+from graftsim.policies.declaration import declaration_of, declared
+from graftsim.policies.declaration import limits_of as limits_of
 
 if TYPE_CHECKING:
     from graftsim.matching.cooperation.joint_pool import JointPool
@@ -48,17 +53,28 @@ def is_joint(policy: object) -> TypeGuard[JointPolicy]:
     return hasattr(policy, "strategy_of") and hasattr(policy, "allot")
 
 
-def limits_of(policy: Policy) -> Limits:
-    return Limits.of(getattr(policy, "max_size", "unlimited"), getattr(policy, "max_chain", None))
-
-
 def wants_compatible_pairs(policy: Policy) -> bool:
     return bool(getattr(policy, "compatible_pairs", False))
 
 
 def is_idle(policy: Policy) -> bool:
     """Whether it never matches anyone, so that no pool need be collected for it."""
-    return bool(getattr(policy, "matches_nobody", False))
+    return declaration_of(policy).matches_nobody
+
+
+def review(policy: Policy, people: Cohort, market: Market) -> list[str]:
+    """Refuse a policy that could not judge such people, and say what it will lack among them."""
+    declares = declared(policy)
+    if not declares.uses_optimiser:
+        return []
+    everyone = Pool.of(people)
+    for prefix in ("", "home_"):
+        try:
+            if (priority := getattr(policy, f"{prefix}priority", "random")) not in PRIORITIES:
+                claims(everyone, priority, ~everyone.compatible)
+        except InputError as error:
+            raise InputError(f"{prefix}{error}") from None
+    return review_criteria(Pool.of(people, market.in_match_run[-1]), declares.criteria)
 
 
 def checked_match(policy: Policy, name: str, pool: Pool, rng: Generator) -> Matching:

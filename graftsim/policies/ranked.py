@@ -1,4 +1,4 @@
-"""Policies that rank several criteria, as national programmes do. See docs/criteria.md."""
+"""Policies that rank several criteria, as national programmes do."""
 
 from dataclasses import dataclass, field
 
@@ -11,12 +11,15 @@ from graftsim.matching.optimiser import optimise
 from graftsim.matching.optimiser.criteria import UK, Terms, check_criteria
 from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 
 
 @policy("ranked")
 @dataclass(frozen=True, kw_only=True)
 class Ranked:
     """The best matching by a list of criteria, each of which outranks the next."""
+
+    declares = Declaration(looks_ahead=False, uses_optimiser=True)
 
     criteria: list[str]
     max_size: Limit = 3

@@ -15,6 +15,7 @@ from graftsim.matching.theory.counts import Assumption
 from graftsim.matching.theory.exact import dual_donor_optimum, kidney_optimum
 from graftsim.matching.theory.people import dual_donor_exchanges, kidney_exchanges
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 
 _DUAL_DONOR = {
     1: (dual_donor.two_way, dual_donor_maxima.theorem_1),
@@ -39,6 +40,7 @@ class _Outcome:
 class Sequential:
     """The papers' step-by-step algorithms on blood types, with their gap to the optimum."""
 
+    declares = Declaration(looks_ahead=False, needs_blood_only=True)
     needs_blood_only = True
 
     def __init__(self, max_size: Limit = "unlimited", compatible_pairs: bool = False) -> None:

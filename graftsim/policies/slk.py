@@ -9,12 +9,15 @@ from graftsim.matching.exchange import Matching, Priority
 from graftsim.matching.optimiser import in_some_slk_exchange, optimise_slk
 from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 
 
 @policy("slk-isolated", markets=["liver-kidney"])
 @dataclass(frozen=True, kw_only=True)
 class Isolated:
     """Two-way exchanges among kidney, liver and liver-kidney patients, each kind apart."""
+
+    declares = Declaration(looks_ahead=False, uses_optimiser=True)
 
     max_size: int = field(default=2, init=False)
     priority: Priority = "random"
@@ -30,6 +33,8 @@ class Isolated:
 @dataclass(frozen=True, kw_only=True)
 class Integrated:
     """As slk-isolated, and liver-kidney patients also swap with kidney and liver patients."""
+
+    declares = Declaration(looks_ahead=False, uses_optimiser=True)
 
     max_size: int = field(default=3, init=False)
     priority: Priority = "random"

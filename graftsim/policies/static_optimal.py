@@ -8,12 +8,15 @@ from graftsim.matching.exchange import Limit, Matching, Priority
 from graftsim.matching.optimiser import optimise
 from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 
 
 @policy("static-optimal")
 @dataclass(frozen=True, kw_only=True)
 class StaticOptimal:
-    """The most transplants now, by exchanges of any size or up to max_size."""
+    """The most transplants now, with no thought for later runs."""
+
+    declares = Declaration(looks_ahead=False, uses_optimiser=True)
 
     max_size: Limit = "unlimited"
     max_chain: Limit | None = None

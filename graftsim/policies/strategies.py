@@ -16,7 +16,7 @@ from graftsim.matching.optimiser import optimise
 from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import load_installed
 from graftsim.policies.protocol import checked
-from graftsim.policies.user_code import errors_at_users_line
+from graftsim.user_code import errors_at_users_line
 
 _NOTHING = Matching()
 
@@ -69,7 +69,7 @@ class Strategy:
         return self.target.__module__ == __name__
 
     def register(self) -> None:
-        if not self.built_in and self.name in _entries and _entries[self.name].built_in:
+        if not self.built_in and is_built_in(self.name):
             raise InputError(f"'{self.name}' is a built-in strategy. Give yours another name.")
         _entries[self.name] = self
 
@@ -129,6 +129,10 @@ def strategy(name: str) -> Callable[[_F], _F]:
 def strategies() -> Mapping[str, Strategy]:
     """Every strategy registered so far."""
     return _entries
+
+
+def is_built_in(name: str) -> bool:
+    return name in _entries and _entries[name].built_in
 
 
 def find_strategy(name: str) -> Strategy:

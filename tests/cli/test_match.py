@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from graftsim.analysis import match_result
+from graftsim.clearing import match as matching_once
 from graftsim.matching.optimiser import membership
 from graftsim.policies import catalogue
 
@@ -157,7 +157,7 @@ def test_a_time_limit_gives_a_true_bound(match):
 def test_reasons_that_need_more_time_are_undecided_and_never_wrong(match, monkeypatch):
     arguments = EXAMPLES / "lung_registry.csv", "--max-size", "unlimited"
     unhurried = match(*arguments)["reasons"]
-    monkeypatch.setattr(match_result, "_LEAST_SECONDS", 0)
+    monkeypatch.setattr(matching_once, "_LEAST_SECONDS", 0)
     monkeypatch.setattr(membership, "_LARGEST_LISTED", 3)
     hurried = match(*arguments, "--time-limit", 0)["reasons"]
     assert "undecided" in hurried.values()

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from graftsim import Pool, Scenario
+from graftsim.clearing.stages import clear
 from graftsim.matching.markets import MARKETS, Kind
 from graftsim.policies.catalogue import find
-from graftsim.policies.clearing import clear
 from graftsim.policies.protocol import checked_match
 from tests.oracles import (
     STAGES,

@@ -6,10 +6,11 @@ import pytest
 
 import graftsim
 from graftsim.errors import InputError, RuleError
+from graftsim.hindsight import planner
 from graftsim.matching.cohort import Cohort, Donors, Patients
 from graftsim.matching.compatibility import own_grafts
 from graftsim.matching.exchange import Exchange, Graft, Matching
-from graftsim.matching.foresight import ceiling, plan
+from graftsim.matching.foresight import plan
 from graftsim.matching.history import NEVER, History, Places, Stays
 from graftsim.matching.markets import MARKETS, Kind, Organ
 from graftsim.policies import catalogue
@@ -223,7 +224,7 @@ def test_too_large_to_prove_it_is_the_lp_bound_and_says_so(monkeypatch, cli, tmp
     scenario = graftsim.Scenario.load("look-ahead", changes)
     scenario.save(tmp_path / "small.toml")
     exact = [figures(scenario.points[0], r)["hindsight"] for r in (1, 2, 3)]
-    monkeypatch.setattr(ceiling, "MAX_ROWS", 0)
+    monkeypatch.setattr(planner, "MAX_ROWS", 0)
     done = cli("run", tmp_path / "small.toml", "--out", tmp_path / "out", "--jobs", 1)
 
     results = graftsim.load(tmp_path / "out")

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from graftsim.clearing.stages import clear
 from graftsim.errors import InputError
 from graftsim.matching.markets import MARKETS, Kind
 from graftsim.matching.pool import Pool
-from graftsim.policies.clearing import clear
 from graftsim.policies.core import Core
 from graftsim.scenarios.point import Point
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from graftsim import InputError, Pool
+from graftsim.clearing.stages import clear
 from graftsim.formats.pools import read_pool
 from graftsim.matching.markets import MARKETS
 from graftsim.matching.optimiser import expected_transplants
-from graftsim.policies.clearing import clear
 from graftsim.policies.options import build
 from graftsim.scenarios.point import Point
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -129,6 +129,23 @@ def criteria_of(pool: Pool, criteria: Sequence[Given], terms: Terms) -> list[Cri
     return found
 
 
+def review_criteria(people: Pool, names: Sequence[str]) -> list[str]:
+    """Refuse a criterion that such people lack the data for, and note what one must do without."""
+    for name in names:
+        _check_people(people, name)
+    if "uk-score" not in names:
+        return []
+    lacking = []
+    if people.cohort.scores is None:
+        lacking.append("the scheme's points for each graft, which reward waiting and sensitisation")
+    if np.isnan(uk.donor_ages(people)).all():
+        lacking.append("the donors' ages")
+    if not lacking:
+        return []
+    effect = "is zero, and a lottery decides in its place" if len(lacking) == 2 else "is incomplete"
+    return [f"the criterion uk-score {effect}: it lacks {', and '.join(lacking)}."]
+
+
 def counted_by_name(pool: Pool) -> Bools:
     """Whom the named criteria count: the patients who came with a donor who does not suit them."""
     counted: Bools = (pool.cohort.donor_table[pool.patients, 0] >= 0) & ~pool.compatible
@@ -179,17 +196,30 @@ def _own(pool: Pool, name: str, given: Any) -> Criterion:
     return OverPatients(name, values) if values.ndim == 1 else OverGrafts(name, values)
 
 
-def _named(pool: Pool, name: str, terms: Terms) -> Criterion:
+def _check_people(pool: Pool, name: str) -> None:
     counted = counted_by_name(pool)
     if name in _ONE_GRAFT_EACH and (pool.stage.split or (NEED[pool.kind] > 1).any()):
         raise InputError(
             f"criterion '{name}' is defined only where each patient needs one graft. Remove it."
         )
+    if name == "sensitised":
+        _require(name, "PRA", np.isnan(pool.pra) & counted)
+    elif name == "identical-blood":
+        _require(name, "blood type", np.append((pool.blood < 0) & counted, pool.donor_blood < 0))
+    elif name == "score" and pool.cohort.scores is None:
+        raise InputError(
+            "criterion 'score' needs a file with a score for each graft, and this pool has "
+            "none. Remove it, or give your own values in a plug-in."
+        )
+
+
+def _named(pool: Pool, name: str, terms: Terms) -> Criterion:
+    _check_people(pool, name)
+    counted = counted_by_name(pool)
     match name:
         case "transplants":
             return OverPatients(name, np.where(counted, 1.0, 0.0))
         case "sensitised":
-            _require(name, "PRA", np.isnan(pool.pra) & counted)
             high = 100 * pool.pra + 1e-7 >= (terms.sensitised_pra or SENSITISED_PRA)
             return OverPatients(name, np.where(counted & high, 1.0, 0.0))
         case "wait":
@@ -197,18 +227,10 @@ def _named(pool: Pool, name: str, terms: Terms) -> Criterion:
                 raise InputError("criterion 'wait' needs arrivals. Add the column 'arrival'.")
             return OverPatients(name, np.where(counted, pool.wait, 0.0))
         case "identical-blood":
-            _require(
-                name, "blood type", np.append((pool.blood < 0) & counted, pool.donor_blood < 0)
-            )
             identical = (pool.donor_blood[:, None] == pool.blood) & pool.suits & counted
             return OverGrafts(name, np.where(identical, 1.0, 0.0))
         case "score":
-            if (scores := file_scores(pool)) is None:
-                raise InputError(
-                    "criterion 'score' needs a file with a score for each graft, and this pool has "
-                    "none. Remove it, or give your own values in a plug-in."
-                )
-            return OverGrafts(name, np.where(counted, scores, 0.0))
+            return OverGrafts(name, np.where(counted, cast(Floats, file_scores(pool)), 0.0))
         case "exchanges":
             return OverExchanges(name, uk.exchanges)
         case "effective-two-ways":

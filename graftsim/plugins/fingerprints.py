@@ -7,7 +7,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from graftsim.policies.user_code import is_users_module
+from graftsim.user_code import is_users_module
 
 
 def code_and_values(target: Callable[..., Any]) -> bytes:

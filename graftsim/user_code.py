@@ -22,7 +22,7 @@ _LONGEST_MESSAGE = 500
 def is_library_file(file: str) -> bool:
     """Whether the file belongs to Python, to an installed package or to graftsim."""
     folders = [sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib")]
-    folders += [site.getusersitepackages(), str(Path(__file__).parents[1])]
+    folders += [site.getusersitepackages(), str(Path(__file__).parent)]
     path = Path(file)
     return "site-packages" in path.parts or any(map(path.is_relative_to, folders))
 

@@ -1,0 +1,1 @@
+"""One pool cleared once, without agents or a clock: `graftsim.match`."""

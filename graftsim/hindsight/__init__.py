@@ -1,0 +1,1 @@
+"""The ceiling from knowing the future. `planner` finds it, and `ceilings` reports it."""

@@ -1,0 +1,128 @@
+"""The most transplants that a planner who knew a replication's whole history could arrange."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from graftsim.agents.last_minute import failing_by_chance
+from graftsim.environment.hindsight import calendar_of
+from graftsim.environment.settings.market import Settings
+from graftsim.matching.arrays import Bools, Floats
+from graftsim.matching.cohort import Cohort
+from graftsim.matching.compatibility import chances
+from graftsim.matching.exchange import Limits
+from graftsim.matching.failure import FailureChance
+from graftsim.matching.foresight.plan import plan
+from graftsim.matching.foresight.presence import Presence
+from graftsim.matching.history import History
+from graftsim.matching.optimiser import highs, optimise
+from graftsim.matching.optimiser.objective import NOISE
+from graftsim.matching.optimiser.programme import Matrix
+from graftsim.matching.optimiser.search import attempt
+from graftsim.matching.pool import Pool
+from graftsim.policies.declaration import limits_of
+from graftsim.policies.hindsight import Hindsight
+
+MAX_ROWS = 1_500
+"""A programme with more rows in use gets its LP bound, and no search."""
+MAX_OPEN_COLUMNS = 20_000
+MAX_NODES = 200
+SHORT_CHAINS = (2, 3)
+
+
+class Ceiling(NamedTuple):
+    patients: int
+    reached: bool
+    """Whether some matchings are known to serve that many. If not, it is only a bound."""
+
+
+class Best(NamedTuple):
+    """Counts of the patients who arrive after a given period."""
+
+    arrivals: int
+    direct: int
+    """Those whom their own donors can serve."""
+    others: Ceiling
+
+
+def best_in_hindsight(
+    settings: Settings,
+    history: History,
+    rules: Hindsight,
+    every: int,
+    intervals: Sequence[int],
+    after: int,
+) -> Best:
+    """`intervals` are those between the runs of the policies that it must bound."""
+    failure = settings.surgery.failure
+    failing = bool(failure or history.failing)
+    calendar = calendar_of(settings, every, rules.compatible_pairs)
+    calendar = replace(calendar, intervals=(*intervals,), rebooking=failing or calendar.delay > 0)
+    presence = Presence(history, calendar)
+    measured = history.patients.arrival > after
+    counted = measured & ~presence.direct
+
+    def pools() -> Iterator[tuple[Pool, Bools]]:
+        for pool, new in presence.pools():
+            yield _without_failures(pool, history, failure) if failing else pool, new
+
+    if len(calendar.runs) == len(history.market.in_match_run) == 1:
+        others = Ceiling(0, True)
+        for pool, _ in pools():
+            others = _one_run(pool, counted, rules)
+    else:
+        others = _over_all_runs(history.cohort, pools, counted, limits_of(rules))
+    return Best(int(measured.sum()), int((measured & presence.direct).sum()), others)
+
+
+def _one_run(pool: Pool, counted: Bools, rules: Hindsight) -> Ceiling:
+    weights = counted[pool.patients]
+    best = optimise(pool, max_size=rules.max_size, max_chain=rules.max_chain, weights=weights)
+    return Ceiling(int((best.bound or 0) + 1e-6), best.optimal)
+
+
+def _without_failures(pool: Pool, history: History, failure: FailureChance) -> Pool:
+    """The pool with every graft barred whose last-minute crossmatch would fail."""
+    cohort, (rows, columns) = pool.cohort, failing_by_chance(pool, failure)
+    barred = set(zip(pool.donors[rows].tolist(), pool.patients[columns].tolist(), strict=True))
+    barred |= {(d, p) for d, p in history.failing if cohort.donors.patient[d] != p}
+    return replace(pool, barred=barred)
+
+
+def _over_all_runs(
+    cohort: Cohort,
+    pools: Callable[[], Iterable[tuple[Pool, Bools]]],
+    counted: Bools,
+    limits: Limits,
+) -> Ceiling:
+    """The most of the counted patients whom the pools' exchanges and chains could serve."""
+    noise = chances(cohort.patients.key, 0) * (NOISE / (len(counted) + 1))
+
+    def within(limits: Limits) -> Ceiling:
+        return _solve(plan(cohort, pools(), limits), counted.astype(np.float64), noise)
+
+    most = within(limits)
+    if limits.chain <= SHORT_CHAINS[0] or not len(cohort.single_donors):
+        return most
+    if most.reached and (limits.chain < math.inf or limits.size == math.inf):
+        return most
+    # Chains of any length may have closed into large exchanges. Short ones often do as well.
+    floors = (within(limits._replace(chain=n)) for n in SHORT_CHAINS if n < limits.chain)
+    return most._replace(reached=Ceiling(most.patients, True) in floors)
+
+
+def _solve(matrix: Matrix, weights: Floats, noise: Floats) -> Ceiling:
+    gain, noise = matrix.column_totals(weights), matrix.column_totals(noise)
+    if not gain.any():
+        return Ceiling(0, True)
+    matrix = matrix.after(np.zeros(len(gain)), np.ones(len(gain), np.bool_))[0]
+    if len(matrix.limit) <= MAX_ROWS:
+        found = attempt(matrix, gain, noise, MAX_OPEN_COLUMNS, MAX_NODES)
+        if found.bound < math.inf:
+            return Ceiling(int(found.bound), found.optimal)
+    # Weak duality holds for any prices, so the bound does not rest on the solver's accuracy.
+    bound = min(matrix.bound(gain, highs.duals(matrix, gain))[0], weights.sum())
+    return Ceiling(math.floor(bound + 1e-6), False)

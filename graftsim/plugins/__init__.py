@@ -1,0 +1,1 @@
+"""Users' own code: loading it, telling when it changes, and sending it to workers."""
