@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from graftsim.environment.record import OUTCOMES
+from graftsim.environment.record import OUTCOMES, Record
 from graftsim.matching.arrays import Bools, Ints
 
-OUTCOME_COUNT = len(OUTCOMES)
+CAUSES = ("died", "withdrew", "transplanted_elsewhere")
+OUTCOME_COUNT = len(OUTCOMES) + len(CAUSES)
+"""A departure that has a cause is numbered after the plain outcomes."""
 FIRST_PERIOD = 0
 """The stratum of those who arrive in period 1. Each other is a place in the calendar, plus 1."""
 _RECENT_SHARE = 1 / 4
-_WAITING = OUTCOMES.index("waiting")
+WAITING = OUTCOMES.index("waiting")
 
 
 @dataclass(frozen=True)
@@ -69,17 +71,40 @@ class FollowUp:
         """The place in the calendar at which a stratum's people arrive."""
         return np.where(stratum == FIRST_PERIOD, 1 % self.cycle, stratum - 1)
 
-    def steps(self, arrival: Ints, outcome: Ints, wait: Ints) -> tuple[Ints, Ints]:
-        """Each person's stratum, wait and outcome as one number: at the end of the run, and as
-        they stood before its recent periods, which is -1 if she had not arrived."""
+    def steps(
+        self, arrival: Ints, outcome: Ints, wait: Ints, *, saw_the_end: bool = False
+    ) -> tuple[Ints, Ints]:
+        """Each person's stratum, wait and outcome as one number: when her follow-up ends, and as
+        they stood `recent` periods before, which is -1 if she had not arrived.
+
+        It ends with the run. But a policy that saw the end coming may have released those whom it
+        held back, which would not recur, so then the recent periods are set aside.
+        """
         stratum = np.where(arrival == 1, FIRST_PERIOD, arrival % self.cycle + 1)
         base = stratum * (self.periods + 1) * OUTCOME_COUNT
-        at_end = base + wait * OUTCOME_COUNT + outcome
-        followed = self.periods - self.recent - arrival + 1
         periods_there = np.where(outcome == 0, wait + 1, wait)
-        ended = (outcome != _WAITING) & (periods_there <= followed)
-        earlier = np.where(ended, at_end, base + followed * OUTCOME_COUNT + _WAITING)
-        return at_end, np.where(followed > 0, earlier, -1)
+
+        def after(period: int) -> Ints:
+            followed = (period - arrival + 1).clip(min=0)
+            ended = (outcome != WAITING) & (periods_there <= followed)
+            step = np.where(
+                ended, wait * OUTCOME_COUNT + outcome, followed * OUTCOME_COUNT + WAITING
+            )
+            return np.asarray(base + step)
+
+        last = self.periods - self.recent if saw_the_end else self.periods
+        earlier = last - self.recent
+        return after(last), np.where(arrival <= earlier, after(earlier), -1)
+
+    def steps_of(self, record: Record) -> tuple[Ints, Ints]:
+        """The `steps` of a replication's patients."""
+        arrival, outcome, wait = (
+            record.array("patients", column) for column in ("arrival", "outcome", "wait")
+        )
+        if "cause" in record.tables["patients"]:
+            cause = record.array("patients", "cause")
+            outcome = np.where(cause < 0, outcome, len(OUTCOMES) + cause)
+        return self.steps(arrival, outcome, wait, saw_the_end=record.saw_the_end)
 
     def decoded(self, steps: Ints) -> tuple[Ints, Ints, Ints]:
         """The strata, waits and outcomes that `steps` stand for."""

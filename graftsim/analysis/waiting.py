@@ -8,6 +8,7 @@ period of arrival sets both how long a patient is followed and what she meets, s
 - seen in the last periods of the run, since a queue may still be growing;
 - not of period 1, which holds any initial pool, unless nobody else was seen at that wait.
 
+A policy that saw the end of the run coming is followed only until its last periods (`FollowUp`).
 A curve stops where there is nobody to learn from, or where the rates are seen to drift.
 
 The patients of all replications are pooled. Those of one replication are not independent, so
@@ -20,8 +21,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from graftsim.analysis.follow_up import FIRST_PERIOD, OUTCOME_COUNT, FollowUp
+from graftsim.analysis.follow_up import CAUSES, FIRST_PERIOD, OUTCOME_COUNT, FollowUp
 from graftsim.analysis.summary import t_quantile
+from graftsim.environment.record import OUTCOMES
 from graftsim.matching.arrays import Bools, Floats, Ints
 
 MOST_UNKNOWN = 0.005
@@ -43,17 +45,20 @@ class Exposure(NamedTuple):
     """Those who were there in their period w, counted from 0."""
     served: Floats
     left: Floats
-    """Those who left at the end of that period, and so with a wait of w + 1."""
+    """Those who left at the end of that period, and so with a wait of w + 1. It has a first axis
+    more: all who left, and then those of each cause, if there are causes."""
     censored: Floats
     """Those whose period w would have been the first after the end of the run."""
 
     @classmethod
     def of(cls, counts: Floats) -> "Exposure":
         """From counts by [sample, wait, outcome]. The last wait only closes the one before."""
-        served, left, censored = np.moveaxis(counts, -1, 0)
+        served, unexplained, censored, *by_cause = np.moveaxis(counts, -1, 0)
+        left = np.array([sum(by_cause, unexplained), *by_cause])
         everyone = counts.sum(axis=-1)
         waited_longer = everyone.sum(axis=-1, keepdims=True) - everyone.cumsum(axis=-1)
-        return cls((waited_longer + served)[:, :-1], served[:, :-1], left[:, 1:], censored[:, :-1])
+        at_risk = waited_longer + served
+        return cls(at_risk[:, :-1], served[:, :-1], left[..., 1:], censored[:, :-1])
 
     def since(self, earlier: "Exposure") -> "Exposure":
         return Exposure(*(now - then for now, then in zip(self, earlier, strict=True)))
@@ -71,6 +76,7 @@ class Curves(NamedTuple):
     extrapolated: Floats
     transplanted: Floats
     departed: Floats
+    """With the first axis of `Exposure.left`."""
     identified: int
     """How many waits, from 0, the run can speak for."""
 
@@ -80,12 +86,14 @@ def waiting_times(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The curves, and rows for the summary, from `policy, series, group, fold, step, count`."""
     tables, rows = [], []
+    has_causes = (tallies["step"] % OUTCOME_COUNT >= len(OUTCOMES)).any()
+    outcomes = OUTCOME_COUNT if has_causes else len(OUTCOMES)
     for policy, of_policy in tallies.groupby("policy", sort=False):
         follow_up = follow_ups[policy]
-        everyone = _Counts(of_policy[of_policy["group"] == "all"], follow_up)
+        everyone = _Counts(of_policy[of_policy["group"] == "all"], follow_up, outcomes)
         busy_days = everyone.days_with_transplants()
         for group, own in of_policy.groupby("group", sort=False):
-            curves = _curves(_Counts(own, follow_up), busy_days)
+            curves = _curves(_Counts(own, follow_up, outcomes), busy_days)
             table, median, mean = _reported(curves, follow_up.horizon)
             tables.append(pd.DataFrame({"policy": policy, "group": group, **table}))
             rows.append((policy, group, "median_wait", *median))
@@ -101,11 +109,11 @@ def waiting_times(
 class _Counts:
     """One group's tallies under one policy."""
 
-    def __init__(self, tallies: pd.DataFrame, follow_up: FollowUp) -> None:
+    def __init__(self, tallies: pd.DataFrame, follow_up: FollowUp, outcomes: int) -> None:
         self.follow_up = follow_up
         self._stratum, self._wait, self._outcome = follow_up.decoded(tallies["step"].to_numpy())
         folds, self._fold = np.unique(tallies["fold"].to_numpy(), return_inverse=True)
-        self._shape = len(folds), follow_up.horizon + 1, OUTCOME_COUNT
+        self._shape = len(folds), follow_up.horizon + 1, outcomes
         self._count = tallies["count"].to_numpy()
         self._earlier = (tallies["series"] != "waits").to_numpy()
 
@@ -158,7 +166,7 @@ def _curves(counts: _Counts, busy_days: Ints) -> Curves:
         at_risk=everyone.at_risk[0],
         extrapolated=everyone.censored[0].cumsum() / people[0],
         transplanted=served.cumsum(axis=1) / people,
-        departed=(left.cumsum(axis=1) - left) / people,
+        departed=(left.cumsum(axis=-1) - left) / people,
         identified=int(stop.argmax()) if stop.any() else len(stop),
     )
 
@@ -169,9 +177,9 @@ def _censored_and_their_rates(
     """For each stratum: who is censored, and whom to learn from lately and over the whole run."""
     follow_up, nobody = counts.follow_up, np.zeros_like(everyone.at_risk)
     for stratum in counts.strata:
-        if stratum == FIRST_PERIOD:
-            continue  # They are followed for the whole run.
         own = overall = counts.exposure(stratum)
+        if not own.censored.any():
+            continue
         if follow_up.place_of(stratum) == follow_up.place_of(FIRST_PERIOD):
             overall = overall.or_else(counts.exposure(FIRST_PERIOD))
         # Between days of surgery patients can only leave, and the calendar has no say in that.
@@ -188,7 +196,7 @@ def _carried_forward(censored: Floats, rates: Exposure) -> tuple[Floats, Floats,
     at_risk = np.maximum(rates.at_risk, 1)
     served, left = rates.served / at_risk, rates.left / at_risk
     # waiting[w] = censored[w] + waiting[w - 1] × stays[w - 1], solved by doubling the span.
-    waiting, stays, span = censored.copy(), np.roll(1 - served - left, 1, axis=1), 1
+    waiting, stays, span = censored.copy(), np.roll(1 - served - left[0], 1, axis=1), 1
     while span < waiting.shape[1]:
         waiting[:, span:] += stays[:, span:] * waiting[:, :-span]
         stays[:, span:] = stays[:, span:] * stays[:, :-span]
@@ -199,16 +207,15 @@ def _carried_forward(censored: Floats, rates: Exposure) -> tuple[Floats, Floats,
 def _reported(curves: Curves, horizon: int) -> tuple[dict[str, Any], list[float], list[float]]:
     """The columns of the curves, then the median and the restricted mean with their intervals."""
     transplanted = np.minimum(curves.transplanted, 1)
-    waiting = np.clip(1 - transplanted - curves.departed, 0, 1)
+    waiting = np.clip(1 - transplanted - curves.departed[0], 0, 1)
     low, high = np.clip(_interval(transplanted), 0, 1)
     columns = (
         *(np.arange(horizon), curves.at_risk.astype(np.int64), transplanted[0], low, high),
-        *(curves.departed[0], waiting[0], curves.extrapolated),
+        *(curves.departed[0, 0], waiting[0], curves.extrapolated),
     )
-    table: dict[str, Any] = {
-        name: column[: curves.identified]
-        for name, column in zip(_CURVE_COLUMNS[2:], columns, strict=True)
-    }
+    table: dict[str, Any] = dict(zip(_CURVE_COLUMNS[2:], columns, strict=True))
+    table |= zip(CAUSES, curves.departed[1:, 0], strict=False)
+    table = {name: column[: curves.identified] for name, column in table.items()}
     median = [_half_way(table[name]) for name in ("transplanted", "ci_high", "ci_low")]
     mean = waiting.sum(axis=1) if curves.identified == horizon else np.full(len(waiting), np.nan)
     return table, median, [mean[0], *_interval(mean)]

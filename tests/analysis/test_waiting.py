@@ -34,11 +34,11 @@ def expected_counts():
     return counts
 
 
-def estimated(counts, follow_up=FollowUp(PERIODS)):  # noqa: B008
+def estimated(counts, follow_up=FollowUp(PERIODS), **how):  # noqa: B008
     """The curves and figures of counts by [fold, arrival, wait, outcome]."""
     fold, arrival, wait, outcome = counts.nonzero()
     rows = pd.DataFrame({"policy": "p", "group": "all", "fold": fold, "count": counts[counts > 0]})
-    at_end, earlier = follow_up.steps(arrival, outcome, wait)
+    at_end, earlier = follow_up.steps(arrival, outcome, wait, **how)
     both = [rows.assign(series="waits", step=at_end), rows.assign(series="earlier", step=earlier)]
     return waiting_times(pd.concat(both).query("step >= 0"), {"p": follow_up}, len(counts))
 
@@ -55,10 +55,28 @@ def test_the_expected_counts_give_the_closed_forms_exactly():
     assert figures["mean"].tolist() == pytest.approx([MEDIAN, RESTRICTED_MEAN])
 
 
+def test_departures_are_split_by_cause():
+    served, left, waiting = np.moveaxis(expected_counts() * 1e13, -1, 0)
+    counts = np.stack([served, 0 * left, waiting, 0.2 * left, 0 * left, 0.8 * left], axis=-1)
+    curves, _ = estimated(np.rint(counts).astype(np.int64)[None])
+    shares = {"departed": 1, "died": 0.2, "withdrew": 0, "transplanted_elsewhere": 0.8}
+    for column, share in shares.items():
+        assert curves[column].to_numpy() == pytest.approx(share * DEPARTED, abs=1e-10)
+
+
+def test_a_last_release_is_neither_counted_nor_carried_forward():
+    counts = expected_counts()
+    counts[:, :-1, 0] += counts[:, 1:, 2]
+    counts[..., 2] = 0
+    curves, figures = estimated(np.rint(counts * 1e13).astype(np.int64)[None], saw_the_end=True)
+    assert curves["transplanted"].to_numpy() == pytest.approx(TRANSPLANTED[:9], abs=1e-10)
+    assert np.isnan(figures["mean"][1])
+
+
 def test_one_who_left_or_still_waits_with_wait_w_is_not_at_risk_in_run_w():
     # With wait 1, one each is transplanted, departed and still waiting. One more waits 2.
     exposure = Exposure.of(np.array([[[0, 0, 0], [1, 1, 1], [0, 0, 1]]]))
-    assert [counts[0].tolist() for counts in exposure] == [[4, 2], [0, 1], [1, 0], [0, 1]]
+    assert [counts.ravel().tolist() for counts in exposure] == [[4, 2], [0, 1], [1, 0], [0, 1]]
 
 
 def test_there_is_no_median_until_half_are_transplanted():
@@ -80,6 +98,7 @@ def test_a_curve_stops_before_a_run_that_nobody_of_that_place_in_the_calendar_ha
     assert np.isnan(figures["mean"][1])
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_truth_95_times_in_100():
     rng, shares = np.random.default_rng(0), expected_counts() / PERIODS
     covered = []
@@ -103,6 +122,7 @@ def lottery(pool, rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("warm_up", [0, 4])
 def test_a_simulated_queue_agrees_within_its_intervals(tmp_path, monkeypatch, warm_up):
     monkeypatch.setattr(catalogue, "_entries", dict(catalogue.policies()))
