@@ -12,13 +12,14 @@ from graftsim.version import __version__
 if TYPE_CHECKING:
     from graftsim.agents.people import Patient
     from graftsim.analysis.figures import plots
-    from graftsim.analysis.match_result import match_pool as match
+    from graftsim.clearing.match import match_pool as match
     from graftsim.formats.pools import read_pool
     from graftsim.matching.exchange import Exchange, Graft, Matching
     from graftsim.matching.optimiser import optimise
     from graftsim.matching.pool import Pool
+    from graftsim.plugins.loading import load_plugin
     from graftsim.policies.catalogue import policy
-    from graftsim.policies.plugins import load_plugin
+    from graftsim.policies.declaration import Declaration
     from graftsim.policies.strategies import Decision, strategy
     from graftsim.scenarios.model import Model
     from graftsim.scenarios.scenario import Scenario
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Decision": "policies.strategies",
+    "Declaration": "policies.declaration",
     "Exchange": "matching.exchange",
     "Graft": "matching.exchange",
     "Incentives": "studies.results",
@@ -41,8 +43,8 @@ _HOMES = {
     "Scenario": "scenarios.scenario",
     "incentives": "studies.incentives",
     "load": "studies.results",
-    "load_plugin": "policies.plugins",
-    "match": "analysis.match_result",
+    "load_plugin": "plugins.loading",
+    "match": "clearing.match",
     "optimise": "matching.optimiser",
     "policy": "policies.catalogue",
     "read_pool": "formats.pools",
@@ -53,6 +55,7 @@ _HOMES = {
 
 __all__ = [
     "Decision",
+    "Declaration",
     "Exchange",
     "Graft",
     "GraftsimError",

@@ -17,7 +17,7 @@ from graftsim.app.offers import Offers
 from graftsim.app.pages import STATIC, filled
 from graftsim.app.tab import Tab
 from graftsim.errors import InputError
-from graftsim.policies.plugins import load_plugin
+from graftsim.plugins.loading import load_plugin
 
 _LOOPBACK, _USUAL_PORT = "127.0.0.1", 8765
 
