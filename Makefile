@@ -5,10 +5,8 @@ RECENT := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for name in python3 python python3.13 python3.12 python3.11; do \
 	$$name -c '$(RECENT)' 2>/dev/null && echo $$name && break; done)
 RUN := $(VENV)/bin/python -m
-QUICK := tests/agents tests/environment tests/formats tests/test_interface.py \
-	--ignore tests/agents/test_slots.py --ignore tests/environment/test_known_results.py
 
-.PHONY: demo serve test quick lint benchmarks install clean
+.PHONY: demo serve test quick lint docs benchmarks install clean
 
 # Simulate lung exchange into results/ and print the summary.
 demo: install
@@ -22,9 +20,9 @@ serve: $(VENV)/.has-app
 test: $(VENV)/.has-test
 	$(RUN) pytest -q -n auto $(TESTS)
 
-# Run the tests for everyday work, in under a minute.
+# Run the tests of every layer but the slow ones, in under a minute.
 quick: $(VENV)/.has-test
-	$(RUN) pytest -q -n auto $(QUICK)
+	$(RUN) pytest -q -n auto -m "not slow" $(TESTS)
 
 # Check style, types and the layers.
 lint: $(VENV)/.has-lint
@@ -32,6 +30,11 @@ lint: $(VENV)/.has-lint
 	$(RUN) ruff format --check .
 	$(RUN) mypy --strict graftsim
 	$(VENV)/bin/lint-imports
+
+# Build the manual into a searchable site. A broken link is an error.
+docs: $(VENV)/.has-docs
+	$(RUN) sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "Open build/site/docs/index.html"
 
 # Measure speed and memory, or some topics: make benchmarks TOPICS=tables
 benchmarks: $(VENV)/.has-test
@@ -55,6 +58,7 @@ $(VENV)/.has-graftsim: EXTRAS :=
 $(VENV)/.has-app: EXTRAS := [app]
 $(VENV)/.has-test: EXTRAS := [test]
 $(VENV)/.has-lint: EXTRAS := [lint]
-$(addprefix $(VENV)/.has-,graftsim app test lint): $(VENV)/.made pyproject.toml constraints.txt
+$(VENV)/.has-docs: EXTRAS := [docs]
+$(addprefix $(VENV)/.has-,graftsim app test lint docs): $(VENV)/.made pyproject.toml constraints.txt
 	$(RUN) pip install --quiet --disable-pip-version-check -c constraints.txt -e '.$(EXTRAS)'
 	@touch $@ $(VENV)/.has-graftsim
