@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,13 @@ from graftsim.matching.traits import Trait, join_traits
 
 HIGH_CPRA = 0.95 - 1e-9
 """From here up, programmes count a patient as very hard to match. The margin is for rounding."""
+_UNLESS_GIVEN = {
+    "compatibility_chance": np.nan,
+    "desensitisable": False,
+    "right_lobe": np.nan,
+    "willing": False,
+}
+"""The columns that may be left out, with the value that everyone then has."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +31,11 @@ class _Columns:
     row: Ints
     """Where the person stands in `Cohort.listed` and `Cohort.scores`."""
     traits: Mapping[str, Trait] = field(default_factory=dict, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name, value in _UNLESS_GIVEN.items():
+            if hasattr(self, name) and not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self), value))
 
     def __len__(self) -> int:
         return len(self.blood)
@@ -52,10 +64,8 @@ class Patients(_Columns):
     """Her PRA or cPRA, from 0 to 1. NaN where unknown or irrelevant."""
     compatibility_chance: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)
     """The chance that a kidney whose blood fits suits her. NaN, the default, for 1 - PRA."""
-
-    def __post_init__(self) -> None:
-        if not len(self.compatibility_chance):
-            object.__setattr__(self, "compatibility_chance", np.full(len(self), np.nan))
+    desensitisable: Bools = field(default_factory=lambda: np.empty(0, np.bool_), kw_only=True)
+    """Whether she can take a kidney across the blood barrier."""
 
     @cached_property
     def positive_chance(self) -> Floats:
@@ -73,6 +83,7 @@ class Patients(_Columns):
         size: ArrayLike = 0.0,
         pra: ArrayLike = np.nan,
         compatibility_chance: ArrayLike = np.nan,
+        desensitisable: ArrayLike = False,
     ) -> Self:
         """A patient per entry of `blood`. A single value for another column holds for all."""
         types = np.array(blood, np.int64)
@@ -85,6 +96,7 @@ class Patients(_Columns):
             size=np.full(n, size, np.float64),
             pra=np.full(n, pra, np.float64),
             compatibility_chance=np.full(n, compatibility_chance, np.float64),
+            desensitisable=np.full(n, desensitisable, np.bool_),
         )
 
 
@@ -97,6 +109,10 @@ class Donors(_Columns):
     """Body weight in kg for a lung donor, graft volume in ml for a liver donor. Else 0."""
     conflict: Bools
     """Whether the kidney crossmatch with her own patient is positive."""
+    right_lobe: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)
+    """The ml that a liver donor could give in place of `size`; 0 if she would keep too little."""
+    willing: Bools = field(default_factory=lambda: np.empty(0, np.bool_), kw_only=True)
+    """Whether she would give it."""
 
     @classmethod
     def of(
@@ -108,6 +124,8 @@ class Donors(_Columns):
         organ: ArrayLike,
         size: ArrayLike = 0.0,
         conflict: ArrayLike = False,
+        right_lobe: ArrayLike = np.nan,
+        willing: ArrayLike = False,
     ) -> Self:
         """A donor per entry of `blood`. A single value for another column holds for all."""
         types = np.array(blood, np.int64)
@@ -120,7 +138,16 @@ class Donors(_Columns):
             organ=np.full(n, organ, np.int64),
             size=np.full(n, size, np.float64),
             conflict=np.full(n, conflict, np.bool_),
+            right_lobe=np.full(n, right_lobe, np.float64),
+            willing=np.full(n, willing, np.bool_),
         )
+
+
+class Requirement(NamedTuple):
+    """By how much a kidney must beat her own donor's for a compatible pair to take it."""
+
+    younger_by: float | None = None
+    more_graft_years: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +168,9 @@ class Cohort:
     """From a file, [donor row, patient row]: a graft must be allowed here as well."""
     scores: Floats | None = None
     """From a file, [donor row, patient row]: the score of each graft."""
+    requirement: Requirement | None = None
+    graft_years: float | None = None
+    """How long every graft lasts, if a scenario says. Otherwise it goes by the graft's quality."""
 
     @cached_property
     def donors_of(self) -> list[list[int]]:
@@ -163,8 +193,24 @@ class Cohort:
         return table
 
     @cached_property
+    def donor_count(self) -> Ints:
+        """How many donors each patient brings."""
+        return np.asarray(np.count_nonzero(self.donor_table >= 0, axis=1))
+
+    @cached_property
+    def has_second_choices(self) -> bool:
+        return bool(self.patients.desensitisable.any() or self.donors.willing.any())
+
+    @cached_property
     def single_donors(self) -> Ints:
         return np.flatnonzero(self.donors.patient < 0)
+
+    def by_donor(self, of_patients: Ints, of_single_donors: Ints) -> Ints:
+        """A value for every donor: her patient's, or her own if she came alone."""
+        owner = self.donors.patient
+        values = np.empty(len(owner), np.int64)
+        values[owner >= 0], values[owner < 0] = of_patients[owner[owner >= 0]], of_single_donors
+        return values
 
     def blood_only(self) -> "Cohort":
         """The same people with no size rule and no crossmatch between different pairs."""

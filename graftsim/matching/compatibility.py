@@ -28,7 +28,7 @@ def chances(keys: Keys, salt: int) -> Floats:
 
 
 def suit_matrix(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> Bools:
-    """[donor, patient]: whether the graft suits. In a split stage the sizes are left to add up."""
+    """[donor, patient]: whether the graft is a first choice. A split stage's sizes are left out."""
     d, p = cohort.donors, cohort.patients
     suits = _suit_matrix(
         donors,
@@ -49,9 +49,12 @@ def own_grafts(cohort: Cohort, stage: Stage) -> list[tuple[int, ...]]:
     owner = d.patient[paired]
     suits = NEEDS_ORGAN[d.organ[paired], p.kind[owner]] & ~d.conflict[paired]
     if cohort.by_blood:
-        suits &= blood_suits(d.blood[paired], p.blood[owner])
+        crosses = p.desensitisable[owner] & stage.second_choice
+        suits &= blood_suits(d.blood[paired], p.blood[owner]) | crosses
     if cohort.by_size:
         size = np.bincount(owner, d.size[paired])[owner] if stage.split else d.size[paired]
+        if stage.second_choice:
+            size = np.fmax(size, d.right_lobe[paired] * d.willing[paired])
         suits &= (d.organ[paired] == _KIDNEY) | (size >= p.size[owner])
     if cohort.listed is not None:
         suits &= cohort.listed[d.row[paired], p.row[owner]]

@@ -55,6 +55,12 @@ class Stage:
     """Whether patients use their own donors here, so that the policy has nothing to decide."""
     split: bool = False
     """Whether each need is met by two grafts whose sizes add up."""
+    second_choice: bool = False
+    """Whether a kidney may cross the blood barrier here, and a liver donor give her right lobe."""
+    one_donor_only: bool = False
+    """Whether that holds only among patients with one donor. Those with two have a later stage."""
+    for_two_donors: bool = False
+    """Whether the stage is held only for the sake of patients with two donors."""
 
     def needs(self, kind: int) -> tuple[Organ, ...]:
         """The grafts that a patient of this kind must receive, all or none."""
@@ -86,8 +92,8 @@ MARKETS = {
             Stage("one-donor-direct", direct=True),
             (
                 Stage("one-donor-exchange", direct=False),
-                Stage("two-donor-direct", direct=True, split=True),
-                Stage("two-donor-exchange", direct=False, split=True),
+                Stage("two-donor-direct", direct=True, split=True, for_two_donors=True),
+                Stage("two-donor-exchange", direct=False, split=True, for_two_donors=True),
             ),
         ),
         Market("kidney", (Kind.INCOMPATIBLE, Kind.COMPATIBLE, Kind.SINGLE), DIRECT, (EXCHANGE,)),

@@ -3,17 +3,20 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 from zlib import crc32
 
 import numpy as np
+from numpy.typing import NDArray
 
 from graftsim.errors import TooLargeError, suggest
 from graftsim.matching.arrays import Bools, Floats, Ints, no_one
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import chances, suit_matrix
+from graftsim.matching.homes import Homes
 from graftsim.matching.markets import EXCHANGE, Kind, Stage
 from graftsim.matching.outlook import Outlook
+from graftsim.matching.second_choice import meets_requirement, with_second_choices
 from graftsim.matching.traits import TraitValues
 
 MAX_POOL_PAIRS = 300_000_000
@@ -48,6 +51,12 @@ class Pool:
     """What a simulation knows of the future. A pool on its own has none."""
     departure: Floats | None = None
     """The period at whose end each patient of the cohort leaves, where that has been announced."""
+    homes: Homes | None = None
+    """Where the cohort's people are registered, if not all in one hospital."""
+    period_days: float | None = None
+    """The length of a period, if it is known."""
+    memory: dict[Any, Any] | None = None
+    """What the optimiser has learnt of the cohort in this organiser's earlier runs."""
 
     def __len__(self) -> int:
         return len(self.patients)
@@ -78,6 +87,10 @@ class Pool:
         """The pool of the patients marked in `keep`, with every single donor."""
         return replace(self, patients=self.patients[keep])
 
+    def at(self, stage: Stage) -> "Pool":
+        """The pool in another stage, without those who cannot take part in it."""
+        return replace(self, stage=stage, patients=taking_part(self.cohort, stage, self.patients))
+
     @cached_property
     def donors(self) -> Ints:
         """The patients' donors, patient by patient, and then the single donors."""
@@ -100,14 +113,45 @@ class Pool:
 
     @cached_property
     def suits(self) -> Bools:
-        """[donor, patient]: whether the graft suits. A split stage's sizes must also add up."""
+        """[donor, patient]: whether the graft may be made. A split stage's sizes must also add up.
+
+        It holds no graft that would leave a pair worse off than with its own donor.
+        """
+        return self._grafts[0]
+
+    @property
+    def second_choice(self) -> Bools | None:
+        """[donor, patient]: which of `suits` are a second choice; None where none is allowed."""
+        return self._grafts[1] if self.stage.second_choice else None
+
+    @property
+    def second_fallback(self) -> Bools:
+        """Whose own donor can give her a graft of second choice, if she is not matched."""
+        fallback = self._grafts[2] if self.stage.second_choice else None
+        return np.zeros(len(self), np.bool_) if fallback is None else fallback
+
+    @property
+    def has_fallback(self) -> Bools:
+        """Who is transplanted whatever the policy does, and is here for something better."""
+        if self.stage.second_choice:
+            return self.compatible | self.second_fallback
+        return self.compatible
+
+    @cached_property
+    def _grafts(self) -> tuple[Bools, Bools | None, Bools | None]:
         if len(self.donors) * len(self) > MAX_POOL_PAIRS:
             raise TooLargeError(
                 f"A pool of {len(self):,} patients and {len(self.donors):,} donors is past the "
                 f"limit of {MAX_POOL_PAIRS:,} donor-patient pairs. Use fewer arrivals, add "
                 "departures, or split the market into regions."
             )
-        suits = suit_matrix(self.cohort, self.stage, self.donors, self.patients)
+        people, second, fallback = (self.donors, self.patients), None, None
+        if self.stage.second_choice:
+            suits, second, fallback = with_second_choices(self.cohort, self.stage, *people)
+        else:
+            suits = suit_matrix(self.cohort, self.stage, *people)
+        if self.cohort.requirement and (helpers := self.compatible).any():
+            suits[:, helpers] &= meets_requirement(self.cohort, self.donors, self.patients[helpers])
         if self.barred:
             rows = {donor: i for i, donor in enumerate(self.donors.tolist())}
             columns = {patient: j for j, patient in enumerate(self.patients.tolist())}
@@ -115,7 +159,7 @@ class Pool:
                 if donor in rows and patient in columns:
                     suits[rows[donor], columns[patient]] = False
         suits.flags.writeable = False
-        return suits
+        return suits, None if second is None else second & suits, fallback
 
     @property
     def blood(self) -> Ints:
@@ -145,6 +189,27 @@ class Pool:
         return TraitValues(self.cohort.donors.traits, self.donors, "donor")
 
     @property
+    def hospital(self) -> NDArray[np.str_]:
+        """The name of each patient's hospital."""
+        return self._homes.hospital_names(self._homes.patients[self.patients])
+
+    @property
+    def region(self) -> NDArray[np.str_]:
+        return self._homes.region_names(self._homes.patients[self.patients])
+
+    @property
+    def donor_hospital(self) -> NDArray[np.str_]:
+        return self._homes.hospital_names(self._homes.donors[self.donors])
+
+    @property
+    def donor_region(self) -> NDArray[np.str_]:
+        return self._homes.region_names(self._homes.donors[self.donors])
+
+    @property
+    def _homes(self) -> Homes:
+        return self.homes or Homes.all_in_one(self.cohort)
+
+    @property
     def wait(self) -> Ints:
         """The periods that each patient has waited so far."""
         if self.arrival is None:
@@ -156,8 +221,8 @@ class Pool:
         """The periods until each patient leaves: 0 for the end of this one, infinite if unknown."""
         if self.departure is None:
             return np.full(len(self), np.inf)
-        # A compatible pair does not leave while it helps.
-        return np.where(self.compatible, np.inf, self.departure[self.patients] - self.period)
+        # A pair with a fallback does not leave while it helps.
+        return np.where(self.has_fallback, np.inf, self.departure[self.patients] - self.period)
 
     @property
     def runs_left(self) -> int:
@@ -179,3 +244,12 @@ class Pool:
         salt = (self.period << 32 | crc32(self.stage.name.encode())) * 0x9E3779B97F4A7C15
         salt += self.lottery * 0xC2B2AE3D27D4EB4F
         return chances(self.cohort.patients.key[self.patients], salt)
+
+
+def taking_part(cohort: Cohort, stage: Stage, patients: Ints) -> Ints:
+    """Those of the patients to whom the stage is offered."""
+    if not stage.for_two_donors:
+        return patients
+    two = cohort.donor_count[patients] > 1
+    # Right lobes are for everyone who is left, but those with one donor have tried each other.
+    return patients if stage.second_choice and two.any() else patients[two]

@@ -4,16 +4,18 @@ It works graft by graft from the cohort's own columns, and uses neither the pool
 matrix nor any part of the optimiser.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 from graftsim.errors import RuleError
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import chance
 from graftsim.matching.exchange import Exchange, Graft, Limits, Matching
-from graftsim.matching.markets import Organ
+from graftsim.matching.markets import DIRECT, Kind, Organ, Stage
 from graftsim.matching.pool import Pool
 
 _NO_LIMITS = Limits()
+_ROUNDING = 1e-9
 _KIDNEY = int(Organ.KIDNEY)
 
 
@@ -48,10 +50,11 @@ def verify(matching: Matching, pool: Pool, limits: Limits = _NO_LIMITS) -> None:
         _check_shape(exchange, list(received), free, pool.cohort, limits)
 
 
-def objection(cohort: Cohort, donor: int, patient: int) -> str | None:
+def objection(cohort: Cohort, donor: int, patient: int, stage: Stage = DIRECT) -> str | None:
     """Why this donor cannot give to this patient, size and organ aside; None if she can."""
     d, p = cohort.donors, cohort.patients
-    if cohort.by_blood and d.blood.item(donor) & ~p.blood.item(patient):
+    may_cross = stage.second_choice and p.desensitisable.item(patient)
+    if _crosses_blood(cohort, donor, patient) and not may_cross:
         return "the blood types are incompatible"
     if cohort.listed is not None and not cohort.listed[d.row[donor], p.row[patient]]:
         return "the file rules the graft out"
@@ -64,6 +67,57 @@ def objection(cohort: Cohort, donor: int, patient: int) -> str | None:
         if positive:
             return "the crossmatch is positive"
     return None
+
+
+def worse_than_fallback(cohort: Cohort, donor: int, patient: int, stage: Stage) -> str | None:
+    """Why a graft that suits would leave a pair no better off than on its own, or None."""
+    owner = cohort.donors.patient.item(donor)
+    if stage.second_choice and _is_second_choice(cohort, donor, patient):
+        bearer = patient if cohort.donors.organ.item(donor) == _KIDNEY else owner
+        for own in _able_own_donors(cohort, bearer, stage):
+            if owner != patient or not _is_second_choice(cohort, own, bearer):
+                return f"the pair of patient {bearer} would bear a second choice for nothing"
+    if cohort.requirement and owner != patient and cohort.patients.kind[patient] == Kind.COMPATIBLE:
+        younger_by = cohort.requirement.younger_by
+        for own in _able_own_donors(cohort, patient, DIRECT):
+            if younger_by is not None:
+                ages = cohort.donors.traits["age"].values
+                if not ages[own] - ages[donor] >= younger_by - _ROUNDING:
+                    return f"she requires a donor {younger_by:g} years younger than her own"
+    return None
+
+
+def _crosses_blood(cohort: Cohort, donor: int, patient: int) -> bool:
+    antigens = cohort.donors.blood.item(donor) & ~cohort.patients.blood.item(patient)
+    return cohort.by_blood and antigens != 0
+
+
+def _too_small(cohort: Cohort, donor: int, patient: int) -> bool:
+    if not cohort.by_size or cohort.donors.organ.item(donor) == _KIDNEY:
+        return False
+    return bool(cohort.donors.size.item(donor) < cohort.patients.size.item(patient))
+
+
+def _is_second_choice(cohort: Cohort, donor: int, patient: int) -> bool:
+    return _crosses_blood(cohort, donor, patient) or _too_small(cohort, donor, patient)
+
+
+def _right_lobe_will_do(cohort: Cohort, donor: int, patient: int, stage: Stage) -> bool:
+    if not (stage.second_choice and cohort.donors.willing[donor]):
+        return False
+    pairs = patient, cohort.donors.patient.item(donor)
+    if stage.one_donor_only and any(len(cohort.donors_of[pair]) > 1 for pair in pairs):
+        return False
+    return bool(cohort.donors.right_lobe[donor] >= cohort.patients.size[patient])
+
+
+def _able_own_donors(cohort: Cohort, patient: int, stage: Stage) -> Iterator[int]:
+    for donor in cohort.donors_of[patient]:
+        large_enough = not _too_small(cohort, donor, patient) or _right_lobe_will_do(
+            cohort, donor, patient, stage
+        )
+        if large_enough and not objection(cohort, donor, patient, stage):
+            yield donor
 
 
 def _claim(patient: int, waiting: set[int]) -> None:
@@ -102,8 +156,8 @@ def _check_donors(
 
 
 def _check_grafts(patient: int, donors: list[int], pool: Pool) -> None:
-    cohort, barred = pool.cohort, pool.barred
-    needs = pool.stage.needs(cohort.patients.kind.item(patient))
+    cohort, stage, barred = pool.cohort, pool.stage, pool.barred
+    needs = stage.needs(cohort.patients.kind.item(patient))
     organs = tuple(map(cohort.donors.organ.item, donors))
     if organs != needs and sorted(organs) != sorted(needs):
         wanted = " + ".join(organ.name.lower() for organ in needs)
@@ -111,7 +165,9 @@ def _check_grafts(patient: int, donors: list[int], pool: Pool) -> None:
         raise RuleError(f"patient {patient} needs {wanted} but gets {got}")
     sizes = []
     for place, donor in enumerate(donors):
-        reason = objection(cohort, donor, patient)
+        reason = objection(cohort, donor, patient, stage)
+        if not reason and (stage.second_choice or cohort.requirement):
+            reason = worse_than_fallback(cohort, donor, patient, stage)
         if barred and (donor, patient) in barred:
             reason = "their last-minute crossmatch has failed"
         if reason:
@@ -119,8 +175,9 @@ def _check_grafts(patient: int, donors: list[int], pool: Pool) -> None:
         if organs[place] != _KIDNEY:
             sizes.append(cohort.donors.size.item(donor))
     if cohort.by_size and sizes:
-        size = sum(sizes) if pool.stage.split else min(sizes)
-        if size < cohort.patients.size.item(patient):
+        size = sum(sizes) if stage.split else min(sizes)
+        too_small = size < cohort.patients.size.item(patient)
+        if too_small and not _right_lobe_will_do(cohort, donors[0], patient, stage):
             raise RuleError(f"the grafts for patient {patient} are too small")
 
 
