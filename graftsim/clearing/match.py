@@ -23,7 +23,7 @@ from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import find
 from graftsim.policies.declaration import declared
 from graftsim.policies.options import PolicyTable, build, resolve
-from graftsim.policies.protocol import Policy
+from graftsim.policies.protocol import Policy, review
 
 _READING = tuple(signature(read_pool).parameters.keys() - {"path", "seed", "needs_patients"})
 _LEAST_SECONDS = 2
@@ -69,9 +69,11 @@ def match_pool(
         latest = int(file.stays.arrival.max(initial=1, where=file.stays.departure > 0))
         pool = replace(pool, period=latest, arrival=np.minimum(file.stays.arrival, latest))
         notes.append("Everyone was matched at once. To follow the file's times, replay it.")
+    market = MARKETS[file.market]
+    notes += [f"Under {table['name']}, {note}" for note in review(chosen, file.cohort, market, 1)]
     if time_limit is not None:
         pool = replace(pool, deadline=time.monotonic() + time_limit)
-    stages = clear(pool, MARKETS[file.market], chosen, table["name"], np.random.default_rng(seed))
+    stages = clear(pool, market, chosen, table["name"], np.random.default_rng(seed))
     notes += getattr(chosen, "notes", ())
     unmatched, expected = _unmatched(stages, chosen, time_limit), None
     if failures:

@@ -10,7 +10,7 @@ from graftsim.errors import InputError, suggest
 from graftsim.formats.pool_file import PoolFile
 from graftsim.formats.registries.hla.tissue_types import Verdict
 from graftsim.matching.compatibility import NEEDS_ORGAN, suit_matrix
-from graftsim.matching.markets import BLOOD, EXCHANGE, Organ
+from graftsim.matching.markets import BLOOD, EXCHANGE, Organ, blood_suits
 
 
 class Reason(NamedTuple):
@@ -74,7 +74,7 @@ def _reasons(file: PoolFile, d: int, p: int) -> Iterator[Reason]:
     if not NEEDS_ORGAN[organ, patients.kind[p]]:
         yield Reason("organ", f"the patient needs no {organ.name.lower()}")
         return
-    if cohort.by_blood and donors.blood[d] & ~patients.blood[p]:
+    if cohort.by_blood and not blood_suits(donors.blood[d], patients.blood[p]):
         given, own = BLOOD[donors.blood[d]], BLOOD[patients.blood[p]]
         yield Reason("blood", f"a donor of type {given} cannot give to a patient of type {own}")
     if organ == Organ.KIDNEY:

@@ -60,8 +60,15 @@ class MatchResult:
     @property
     def own_objective(self) -> bool:
         """Whether the policy may pursue something else before the number of transplants."""
-        first = next(iter(self.criteria), "transplants")
-        return first != "transplants" or not find(self.policy["name"]).built_in
+        if not find(self.policy["name"]).built_in or any(self.policy.get("bonus", {}).values()):
+            return True
+        return next(iter(self.criteria), "transplants") != "transplants"
+
+    @property
+    def method(self) -> str | None:
+        """How the optimiser solved the pool, or each of its stages in turn."""
+        methods = dict.fromkeys(matching.method for _, _, matching in self.stages)
+        return ", ".join(filter(None, methods)) or None
 
     @cached_property
     def criteria(self) -> dict[str, float]:
@@ -126,6 +133,7 @@ class MatchResult:
             "waiting_list": self.waiting_list,
             "optimal": self.optimal,
             "bound": self.bound,
+            "method": self.method,
             "score": self.total_score,
             "criteria": self.criteria,
             "expected": self.expected,

@@ -29,10 +29,14 @@ def _option(panel: str, text: str, *names: str, **more: Any) -> Any:
 def command(
     file: Annotated[
         Path,
-        typer.Argument(help="A registry in CSV or Excel, or a .json, .xml, .yaml, .wmd or .input."),
+        typer.Argument(
+            help="A registry in CSV or Excel, or a .json, .xml, .yaml, .wmd or .input.",
+            metavar="FILE",
+        ),
     ],
     policy: Annotated[
-        str | None, _option("Policy", "See `graftsim list`.", show_default="two-three-way")
+        str | None,
+        _option("Policy", "See `graftsim list`.", metavar="NAME", show_default="two-three-way"),
     ] = None,
     max_size: Annotated[
         str | None, _option("Policy", "Most patients in an exchange, or unlimited.", metavar="K")
@@ -46,7 +50,9 @@ def command(
     ] = False,
     priority: Annotated[
         str | None,
-        _option("Policy", "Break ties: random, longest-waiting, hard-to-match, a trait."),
+        _option(
+            "Policy", "Break ties: random, longest-waiting, hard-to-match, a trait.", metavar="RULE"
+        ),
     ] = None,
     scores: Annotated[
         bool, _option("Policy", "Let the file's scores choose among the optima.", "--scores")
@@ -65,7 +71,8 @@ def command(
         list[str] | None, _option("Policy", "Any other option.", "--set", metavar="KEY=VALUE")
     ] = None,
     plugin: Annotated[
-        list[Path] | None, _option("Policy", "A Python file with policies of your own.")
+        list[Path] | None,
+        _option("Policy", "A Python file with policies of your own.", metavar="FILE"),
     ] = None,
     blood_only: Annotated[
         bool, _option("Policy", "Ignore sizes and crossmatches between pairs.", "--blood-only")
@@ -74,18 +81,24 @@ def command(
         float | None, _option("Policy", "Settle for the best found by then.", metavar="SECONDS")
     ] = None,
     seed: Annotated[
-        int, _option("Policy", "For ties, and crossmatches drawn from a PRA.", min=0)
+        int, _option("Policy", "For ties, and crossmatches drawn from a PRA.", metavar="N", min=0)
     ] = 1,
     market: Annotated[
-        str | None, _option("Reading", "kidney, lung, liver or liver-kidney.")
+        str | None, _option("Reading", "kidney, lung, liver or liver-kidney.", metavar="NAME")
     ] = None,
-    sheet: Annotated[str | None, _option("Reading", "The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, _option("Reading", "Such as cp1252 or cp932.")] = None,
+    sheet: Annotated[
+        str | None, _option("Reading", "The sheet of a workbook.", metavar="NAME")
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("Reading", "Such as cp1252 or cp932.", metavar="NAME")
+    ] = None,
     date_order: Annotated[
-        str | None, _option("Reading", "day-first, month-first or year-first.")
+        str | None, _option("Reading", "day-first, month-first or year-first.", metavar="ORDER")
     ] = None,
-    pra_unit: Annotated[str | None, _option("Reading", "percent or fraction.")] = None,
-    height_unit: Annotated[str | None, _option("Reading", "cm or m.")] = None,
+    pra_unit: Annotated[
+        str | None, _option("Reading", "percent or fraction.", metavar="UNIT")
+    ] = None,
+    height_unit: Annotated[str | None, _option("Reading", "cm or m.", metavar="UNIT")] = None,
     allow_undecidable: Annotated[
         bool,
         _option("Reading", "Use grafts that HLA types cannot decide.", "--allow-undecidable"),
@@ -95,8 +108,12 @@ def command(
         _option("Output", "Only say why a donor does not suit a patient.", metavar="DONOR PATIENT"),
     ] = None,
     as_json: Annotated[bool, _option("Output", "Print JSON.", "--json")] = False,
-    csv: Annotated[Path | None, _option("Output", "Also save the result as this CSV.")] = None,
-    draw: Annotated[Path | None, _option("Output", "Also draw it as .png, .svg or .pdf.")] = None,
+    csv: Annotated[
+        Path | None, _option("Output", "Also save the result as this CSV.", metavar="FILE")
+    ] = None,
+    draw: Annotated[
+        Path | None, _option("Output", "Also draw it as .png, .svg or .pdf.", metavar="FILE")
+    ] = None,
     force: Annotated[bool, _option("Output", "Replace those files.", "--force")] = False,
 ) -> None:
     """Find the optimal exchanges for the patients and donors in a file."""

@@ -51,13 +51,20 @@ class Entry:
         found = list(signature.parameters.values())[0 if inspect.isclass(self.target) else 2 :]
         return {p.name: p for p in found if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
 
+    def takes(self, option: str) -> bool:
+        """Whether a policy's table may hold this key."""
+        if option == "second_choice" and self.declares.takes_second_choice:
+            return True
+        return option in ("name", "every", *self.parameters)
+
     def register(self) -> None:
         if not self.built_in and self.name in policies() and _entries[self.name].built_in:
             raise InputError(f"'{self.name}' is a built-in policy. Give yours another name.")
         _entries[self.name] = self
 
-    def build(self, options: Mapping[str, Any]) -> Any:
-        """A fresh policy. If it is a user's, its errors are shown at the user's line."""
+    def build(self, table: Mapping[str, Any]) -> Any:
+        """A fresh policy from checked options. A user's errors are shown at the user's line."""
+        options = {key: value for key, value in table.items() if key in self.parameters}
         if inspect.isclass(self.target):
             return self._call(self._policy_class, **options)
         return _FunctionPolicy(partial(self._call, self.target), options, self.declares)

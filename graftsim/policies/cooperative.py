@@ -39,7 +39,7 @@ class Cooperative:
     home_priority: Priority = "random"
     member_max_size: dict[str, int] | None = None
 
-    declares = Declaration(national_only=True, uses_optimiser=True)
+    declares = Declaration(national_only=True, uses_optimiser=True, takes_second_choice=True)
 
     def __post_init__(self) -> None:
         if self.shares == "none" and self.uses_shares:

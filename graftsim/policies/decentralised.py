@@ -15,7 +15,7 @@ _USUAL = {"name": "two-three-way"}
 class Regional:
     """Each region or coalition clears its own pool; leftovers may meet nationally."""
 
-    declares = Declaration(national_only=True)
+    declares = Declaration(national_only=True, takes_second_choice=True)
 
     def __init__(
         self,
@@ -65,6 +65,8 @@ class Regional:
 @policy("hospital-first")
 class HospitalFirst:
     """Hospitals match their own patients first, and submit only the rest."""
+
+    declares = Declaration(takes_second_choice=True)
 
     def __init__(self, within: PolicyTable = _USUAL, national: PolicyTable | None = None) -> None:
         self.within, self.national = within, national or within

@@ -24,6 +24,8 @@ class Declaration:
     """No pool need be collected for it."""
     uses_optimiser: bool = False
     """Its options `priority`, `criteria`, `failure` and `recourse` are those of `optimise`."""
+    takes_second_choice: bool = False
+    """It takes the option `second_choice`, since it judges grafts by `pool.suits` alone."""
     follows_preferences: bool = False
     """Patients rank donors, so its result is a choice for each of them."""
     releases_donors: bool = False

@@ -25,7 +25,7 @@ _USUAL = {"name": "two-three-way"}
 class DeferredAcceptance:
     """What the three policies share. They differ only in the quotas that they work to."""
 
-    declares = Declaration(deals_slots=True)
+    declares = Declaration(takes_second_choice=True, deals_slots=True)
     deals_slots = True
 
     def __init__(self, within: PolicyTable = _USUAL) -> None:
@@ -49,7 +49,7 @@ class DeferredAcceptance:
 class HierarchicalDA(DeferredAcceptance):
     """Deferred acceptance for posts or transplant slots, under floors, caps and grades."""
 
-    declares = Declaration(deals_slots=True, keeps_quotas=True)
+    declares = Declaration(takes_second_choice=True, deals_slots=True, keeps_quotas=True)
     keeps_quotas = True
 
 

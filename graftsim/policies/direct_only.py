@@ -12,7 +12,7 @@ from graftsim.policies.declaration import Declaration
 class DirectOnly:
     """No exchange: patients get grafts from their own donors or not at all."""
 
-    declares = Declaration(looks_ahead=False, matches_nobody=True)
+    declares = Declaration(looks_ahead=False, matches_nobody=True, takes_second_choice=True)
 
     def match(self, pool: Pool, rng: Generator) -> Matching:
         return Matching(optimal=True, bound=0)

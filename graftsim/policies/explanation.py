@@ -9,6 +9,16 @@ _PRIORITIES = {
     "longest-waiting": "those who have waited longest",
     "hard-to-match": "those whom the fewest donors suit",
 }
+_SECOND_CHOICES = {
+    "own-donor": "A pair whose own donor is a second choice uses her on arrival.",
+    "exchange": "Exchanges may use grafts of second choice, as few as they can.",
+}
+_RULES = {
+    "lottery": "A lottery chooses among the largest matchings.",
+    "individually-rational": "No member gets less than it could alone.",
+    "balanced": "Each run comes as close as it can to the members' fair shares.",
+    "credits": "What a member is owed from one run is carried over to the next.",
+}
 
 
 def explain(table: Mapping[str, Any]) -> str:
@@ -20,6 +30,8 @@ def explain(table: Mapping[str, Any]) -> str:
     if table.get("every", 1) > 1:
         sentences.append(f"It runs once in {table['every']} periods.")
     sentences += _limits(table)
+    if entry.declares.takes_second_choice:
+        sentences.append(_SECOND_CHOICES.get(table.get("second_choice", "never"), ""))
     if entry.built_in or entry.declares.uses_optimiser:
         sentences += _choices(table)
     return " ".join(filter(None, sentences))
@@ -45,9 +57,24 @@ def _choices(table: Mapping[str, Any]) -> Iterator[str]:
         end = "lowest" if priority.startswith("-") else "highest"
         by_trait = f"the {end} values of “{priority.removeprefix('-')}”"
         yield f"Ties go to {_PRIORITIES.get(priority, by_trait)}."
+    if bonus := {key: amount for key, amount in table.get("bonus", {}).items() if amount}:
+        yield f"A transplant counts for 1, plus {_amounts(bonus)}."
+    if points := table.get("points"):
+        yield f"A graft scores {_amounts(points)}."
+    if table.get("scores"):
+        yield "The file's scores choose among equal matchings."
+    if table.get("rule") in _RULES:
+        yield _RULES[table["rule"]]
     if within := table.get("within"):
         inner = explain(within)
         yield f"Within it: {inner[:1].lower()}{inner[1:]}"
     if every := table.get("national_every"):
         how_often = "in every period" if every == 1 else f"once in {every} periods"
         yield f"Those left meet nationally {how_often}."
+
+
+def _amounts(table: Mapping[str, float]) -> str:
+    return " and ".join(
+        f"{amount:g} {'if' if set(key) & set('<=>') else 'times'} {key.replace('_', ' ')}"
+        for key, amount in table.items()
+    )

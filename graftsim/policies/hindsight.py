@@ -21,7 +21,7 @@ NOT_A_POLICY = (
 class Hindsight:
     """A ceiling, not a policy: the most transplants for one who knew the future."""
 
-    declares = Declaration(looks_ahead=False, is_ceiling=True)
+    declares = Declaration(looks_ahead=False, is_ceiling=True, takes_second_choice=True)
 
     max_size: Limit = 3
     max_chain: Limit | None = None

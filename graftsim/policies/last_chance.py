@@ -13,6 +13,7 @@ from graftsim.matching.outlook import Outlook
 from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import policy
 from graftsim.policies.declaration import Declaration
+from graftsim.policies.points import Points, check_points, weights_of
 
 
 @policy("last-chance")
@@ -20,18 +21,28 @@ from graftsim.policies.declaration import Declaration
 class LastChance:
     """Plans for the whole pool, and carries out only what could not wait for the next run."""
 
-    declares = Declaration(waits_for_notice=True)
+    declares = Declaration(uses_optimiser=True, waits_for_notice=True, takes_second_choice=True)
 
     max_size: Limit = 3
     max_chain: Limit | None = None
+    bonus: Points | None = None
+
+    def __post_init__(self) -> None:
+        check_points("bonus", self.bonus)
 
     def match(self, pool: Pool, rng: Generator) -> Matching:
         outlook = outlook_of(pool, "last-chance")
         pool = without_those_gone_by_surgery(pool, outlook)
-        leaving = (outlook.staying(pool) == 0) | outlook.served_anyway(pool)
+        leaving = (outlook.staying(pool) == 0) | outlook.served_anyway(pool) | pool.has_fallback
         if pool.runs_left and not leaving.any() and outlook.donors_staying(pool).all():
             return Matching()
-        plan = optimise(pool, max_size=self.max_size, max_chain=self.max_chain, priority=leaving)
+        plan = optimise(
+            pool,
+            max_size=self.max_size,
+            max_chain=self.max_chain,
+            weights=weights_of(pool, self.bonus),
+            priority=leaving,
+        )
         return pressing_part(plan, pool, outlook, leaving)
 
 

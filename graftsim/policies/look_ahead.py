@@ -9,6 +9,7 @@ from graftsim.matching.exchange import Limit, Matching
 from graftsim.matching.optimiser import optimise
 from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import policy
+from graftsim.policies.declaration import Declaration
 from graftsim.policies.last_chance import outlook_of, pressing_part, without_those_gone_by_surgery
 
 REALISED = 0.82
@@ -22,6 +23,8 @@ GRAIN = 50
 @policy("look-ahead", markets=("lung", "liver", "kidney"))
 class LookAhead:
     """Weighs a transplant now against what the patient could add to later exchanges."""
+
+    declares = Declaration(takes_second_choice=True)
 
     def __init__(
         self, max_size: Limit = 3, max_chain: Limit | None = None, compatible_pairs: bool = False
@@ -41,8 +44,8 @@ class LookAhead:
             weights -= np.rint(GRAIN * REALISED * -math.expm1(-runs / FADING_RUNS) * potentials)
         # An earlier stage is the milder operation, so it is worth a trace to those served anyway.
         weights[served_anyway] = 1
-        weights[pool.compatible] = 0
+        weights[pool.has_fallback] = 0
         best = optimise(pool, max_size=self.max_size, max_chain=self.max_chain, weights=weights)
         if pool.departure is None:
             return Matching(best.exchanges)
-        return pressing_part(best, pool, outlook, (staying < 1) | served_anyway | pool.compatible)
+        return pressing_part(best, pool, outlook, (staying < 1) | served_anyway | pool.has_fallback)

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Any, get_args
 
 from graftsim.errors import InputError, suggest
+from graftsim.matching.second_choice import Option as SecondChoice
 from graftsim.policies.catalogue import Entry, find
 from graftsim.policies.hindsight import NOT_A_POLICY
 
@@ -23,12 +24,17 @@ def resolve(table: Mapping[str, Any] | str, market: str) -> PolicyTable:
     if "name" not in given:
         raise InputError('a policy needs a name, such as name = "two-way".')
     entry = find(given.pop("name"), market)
+    resolved: PolicyTable = {"name": entry.name}
+    if given.get("second_choice") is not None and _means_second_choice(entry):
+        resolved["second_choice"] = _checked_second_choice(given.pop("second_choice"), market)
+        second_choice_of(resolved)
     for key in given:
         if key not in entry.parameters:
             advice = suggest(key, entry.parameters)
             raise InputError(f"policy '{entry.name}' has no option '{key}'. {advice}")
-    resolved: PolicyTable = {"name": entry.name}
     for key, parameter in entry.parameters.items():
+        if key in resolved:
+            continue
         value = given.get(key, parameter.default)
         if key in _NESTED and market == "residency":
             if key in given:
@@ -39,7 +45,7 @@ def resolve(table: Mapping[str, Any] | str, market: str) -> PolicyTable:
         elif key == "by_region" and isinstance(value, Mapping):
             resolved[key] = {r: _nested(f"{key}.{r}", inner, market) for r, inner in value.items()}
         elif given.get(key) is not None:
-            resolved[key] = _checked(entry, key, given[key])
+            resolved[key] = _checked(entry, key, given, market)
         elif parameter.default is parameter.empty:
             raise InputError(f"policy '{entry.name}' needs the option '{key}'. Add it.")
         elif parameter.default is not None:
@@ -68,7 +74,7 @@ def build(table: Mapping[str, Any] | str, market: str) -> Any:
     options = resolve(table, market)
     if is_ceiling(options):
         raise InputError(f"{NOT_A_POLICY}. For the most transplants now, use 'static-optimal'.")
-    return find(options.pop("name")).build(options)
+    return find(options["name"]).build(options)
 
 
 def deals_slots(table: PolicyTable) -> bool:
@@ -79,6 +85,39 @@ def deals_slots(table: PolicyTable) -> bool:
 def is_ceiling(table: PolicyTable) -> bool:
     """Whether it only bounds the policies beside it, and holds no match runs."""
     return find(table["name"]).declares.is_ceiling
+
+
+def second_choice_of(table: PolicyTable, inherited: SecondChoice = "never") -> SecondChoice:
+    """What the policy does with grafts of second choice, if it can do that."""
+    entry = find(table["name"])
+    chosen = table.get("second_choice", inherited) if _means_second_choice(entry) else inherited
+    if chosen == "never" or entry.declares.takes_second_choice:
+        return chosen  # type: ignore[no-any-return]
+    advice = "Remove it, or use a policy on the optimiser, such as two-three-way."
+    if not entry.built_in:
+        advice = (
+            "If it judges grafts by pool.suits, give @graftsim.policy "
+            "declares=graftsim.Declaration(takes_second_choice=True)."
+        )
+    raise InputError(f"policy '{entry.name}' cannot take second_choice = \"{chosen}\". {advice}")
+
+
+def _means_second_choice(entry: Entry) -> bool:
+    """A plug-in that does not declare it may mean anything by an option of that name."""
+    return entry.declares.takes_second_choice or "second_choice" not in entry.parameters
+
+
+def _checked_second_choice(value: Any, market: str) -> Any:
+    if value not in get_args(SecondChoice):
+        raise InputError(
+            f'second_choice = {value!r} is not possible. Give "never", "own-donor" or "exchange".'
+        )
+    if value != "never" and market not in ("kidney", "liver"):
+        raise InputError(
+            "option 'second_choice' applies only to the kidney and liver markets, not to "
+            f"{market}. Remove it."
+        )
+    return value
 
 
 def _nested(key: str, table: Any, market: str) -> PolicyTable:
@@ -93,19 +132,29 @@ def _nested(key: str, table: Any, market: str) -> PolicyTable:
         raise InputError(f"{key}: {error}") from None
 
 
-def _checked(entry: Entry, key: str, value: Any) -> Any:
+def _checked(entry: Entry, key: str, given: PolicyTable, market: str) -> Any:
     from pydantic import ValidationError
 
+    value = given[key]
     if key in _LEAST and value != "unlimited" and not (type(value) is int and value >= _LEAST[key]):
+        unlimited = _builds(given | {"name": entry.name, key: "unlimited"}, market)
         raise InputError(
-            f"{key} = {value!r} is not possible. Give a whole number from {_LEAST[key]} up, "
-            'or "unlimited".'
+            f"{key} = {value!r} is not possible. Give a whole number from {_LEAST[key]} up"
+            + (', or "unlimited".' if unlimited else ".")
         )
     try:
         return _adapter(entry, key).validate_python(value, strict=True)
     except ValidationError as error:
         wanted = error.errors()[0]["msg"].replace("Input should", "It should")
         raise InputError(f"{key} = {value!r} does not suit '{entry.name}'. {wanted}.") from None
+
+
+def _builds(table: PolicyTable, market: str) -> bool:
+    try:
+        find(table["name"]).build(resolve(table, market))
+    except InputError:
+        return False
+    return True
 
 
 @cache

@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import Any, Literal
 
 from graftsim.errors import InputError
+from graftsim.matching.second_choice import Option as SecondChoice
 from graftsim.policies.catalogue import find
 from graftsim.policies.declaration import Declared, declared
-from graftsim.policies.options import PolicyTable
+from graftsim.policies.options import PolicyTable, second_choice_of
 
 
 @dataclass(frozen=True)
@@ -19,11 +20,12 @@ class Round:
     regions: tuple[str, ...]
     every: int = 1
     table: PolicyTable = field(default_factory=dict)
+    second_choice: SecondChoice = "never"
+    """Like `every`, it is inherited by the policies within, unless they have their own."""
 
     def policy(self) -> Any:
         """A fresh instance of the round's policy, whose options are checked already."""
-        options = {k: v for k, v in self.table.items() if k not in ("name", "label", "every")}
-        return find(self.table["name"]).build(options)
+        return find(self.table["name"]).build(self.table)
 
     @cached_property
     def declares(self) -> Declared:
@@ -35,7 +37,11 @@ def rounds_of(table: PolicyTable, scope: Round) -> list[Round]:
 
     A policy that only arranges other policies has a method `rounds(scope)` in place of `match`.
     """
-    scope = replace(scope, table=table, every=table.get("every", scope.every))
+    every, second_choice = (
+        table.get("every", scope.every),
+        second_choice_of(table, scope.second_choice),
+    )
+    scope = replace(scope, table=table, every=every, second_choice=second_choice)
     if scope.declares.national_only and scope.level != "nation":
         raise InputError(f"policy '{table['name']}' cannot run within another. Give it on its own.")
     return list(scope.policy().rounds(scope)) if scope.declares.arranges_rounds else [scope]

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator
 
 from graftsim.environment.populations.population import Population
+from graftsim.matching.exchange import Limits
 from graftsim.matching.markets import MARKETS
 from graftsim.policies.cooperative import Cooperative
 
@@ -25,6 +26,13 @@ def notes_on(label: str, policy: Cooperative, population: Population) -> Iterato
             f"Under {label}, fair shares and credits count patients as they are matched, whether "
             "or not their surgery then goes ahead."
         )
+    joint = Limits.of(policy.max_size, policy.max_chain)
+    for name in policy.member_max_size or ():
+        if policy.limits_of(name) == joint:
+            yield (
+                f"Under {label}, member_max_size.{name} has no effect where max_size = "
+                f"{policy.max_size} is no larger."
+            )
     sharing = all(policy.strategy_of(name).name == "share" for name in names)
     if sharing and policy.home_priority != "random":
         yield f"Under {label}, home_priority has no effect where every member shares."

@@ -17,6 +17,7 @@ from graftsim.matching.foresight.network import Network
 from graftsim.matching.foresight.plan import plan
 from graftsim.matching.foresight.presence import Calendar, Presence
 from graftsim.matching.history import NEVER, History, Stays
+from graftsim.matching.markets import blood_suits
 from graftsim.matching.optimiser.simplex import Simplex
 
 MARKET_SIZE = 400
@@ -86,7 +87,7 @@ def traits(cohort: Cohort) -> Floats:
     patients, donors = cohort.patients, cohort.donors
     table = np.pad(cohort.donor_table, ((0, 0), (0, 1)), constant_values=-1)
     blood, size = np.append(donors.blood, -1)[table], np.append(donors.size, 0)[table]
-    fits = (blood >= 0) & (blood & ~patients.blood[:, None] == 0)
+    fits = (blood >= 0) & blood_suits(blood, patients.blood[:, None])
     large = (size > 0) & (size >= patients.size[:, None])
     # Donors have no order of their own, so the most useful come first.
     order = np.lexsort((blood, -size, ~(fits & large), table < 0))[:, :2]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +17,6 @@ from graftsim.matching.optimiser.candidates import Candidates
 from graftsim.matching.optimiser.expected import with_recourse, without_recourse
 from graftsim.matching.optimiser.graph import NEED
 from graftsim.matching.pool import Pool
-
-Given = str | ArrayLike | Mapping[str, ArrayLike]
-"""A criterion as a user gives it: a name, values, or `{name: values}`."""
 
 DIGITS = 7
 """The significant digits of its largest value to which a criterion is optimised."""
@@ -60,6 +57,8 @@ class OverExchanges(NamedTuple):
 
 
 Criterion = OverPatients | OverGrafts | OverExchanges
+Given = str | ArrayLike | Mapping[str, ArrayLike] | Criterion
+"""A criterion as a caller gives it: a name, values, `{name: values}`, or one made already."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +69,10 @@ class Terms:
     failure: Failure | FailureChance | None = None
     recourse: bool | None = None
     sensitised_pra: float | None = None
+    bonus: Floats | None = None
+    """What each patient counts for in `transplants`, beyond 1."""
+    points: Floats | None = None
+    """What a graft to each patient earns in `score` and `uk-score`."""
 
 
 def check_criteria(criteria: Sequence[Given], terms: Terms) -> None:
@@ -123,32 +126,34 @@ def criteria_of(pool: Pool, criteria: Sequence[Given], terms: Terms) -> list[Cri
     for place, given in enumerate(criteria, 1):
         if isinstance(given, str):
             found.append(_named(pool, given, terms))
+        elif isinstance(given, Criterion):
+            found.append(given)
         else:
             name = _name(given, place)
             found.append(_own(pool, name, given[name] if isinstance(given, Mapping) else given))
     return found
 
 
-def review_criteria(people: Pool, names: Sequence[str]) -> list[str]:
+def review_criteria(people: Pool, names: Sequence[str], has_points: bool) -> list[str]:
     """Refuse a criterion that such people lack the data for, and note what one must do without."""
     for name in names:
-        _check_people(people, name)
+        _check_people(people, name, has_points)
     if "uk-score" not in names:
         return []
-    lacking = []
-    if people.cohort.scores is None:
-        lacking.append("the scheme's points for each graft, which reward waiting and sensitisation")
-    if np.isnan(uk.donor_ages(people)).all():
-        lacking.append("the donors' ages")
-    if not lacking:
-        return []
-    effect = "is zero, and a lottery decides in its place" if len(lacking) == 2 else "is incomplete"
-    return [f"the criterion uk-score {effect}: it lacks {', and '.join(lacking)}."]
+    has_ages = not np.isnan(uk.donor_ages(people)).all()
+    if has_points or people.cohort.scores is not None:
+        return [] if has_ages else ["uk-score has no points for donors' ages, as none is known."]
+    effect = "judges by donors' ages alone" if has_ages else "is zero, so chance decides instead"
+    return [
+        f"the last criterion, uk-score, {effect}. The UK's scheme also gives points for waiting "
+        "and sensitisation, which are missing here, so its waits and its share for the sensitised "
+        "may differ. Give yours as the option points."
+    ]
 
 
 def counted_by_name(pool: Pool) -> Bools:
     """Whom the named criteria count: the patients who came with a donor who does not suit them."""
-    counted: Bools = (pool.cohort.donor_table[pool.patients, 0] >= 0) & ~pool.compatible
+    counted: Bools = (pool.cohort.donor_table[pool.patients, 0] >= 0) & ~pool.has_fallback
     return counted
 
 
@@ -172,6 +177,8 @@ def as_numbers(values: Any) -> Floats:
 def _name(given: Given, place: int) -> str:
     if isinstance(given, str):
         return given
+    if isinstance(given, Criterion):
+        return given.name
     if not isinstance(given, Mapping):
         return f"criterion {place}"
     if len(given) != 1 or not isinstance(name := next(iter(given)), str):
@@ -196,7 +203,7 @@ def _own(pool: Pool, name: str, given: Any) -> Criterion:
     return OverPatients(name, values) if values.ndim == 1 else OverGrafts(name, values)
 
 
-def _check_people(pool: Pool, name: str) -> None:
+def _check_people(pool: Pool, name: str, has_points: bool) -> None:
     counted = counted_by_name(pool)
     if name in _ONE_GRAFT_EACH and (pool.stage.split or (NEED[pool.kind] > 1).any()):
         raise InputError(
@@ -206,17 +213,19 @@ def _check_people(pool: Pool, name: str) -> None:
         _require(name, "PRA", np.isnan(pool.pra) & counted)
     elif name == "identical-blood":
         _require(name, "blood type", np.append((pool.blood < 0) & counted, pool.donor_blood < 0))
-    elif name == "score" and pool.cohort.scores is None:
+    elif name == "score" and pool.cohort.scores is None and not has_points:
         raise InputError(
             "criterion 'score' needs a file with a score for each graft, and this pool has "
-            "none. Remove it, or give your own values in a plug-in."
+            "none. Remove it, or give the option points, as in points = { pra = 0.5 }."
         )
 
 
 def _named(pool: Pool, name: str, terms: Terms) -> Criterion:
-    _check_people(pool, name)
+    _check_people(pool, name, terms.points is not None)
     counted = counted_by_name(pool)
     match name:
+        case "transplants" if terms.bonus is not None:
+            return OverPatients("transplants and bonus", np.where(counted, 1 + terms.bonus, 0.0))
         case "transplants":
             return OverPatients(name, np.where(counted, 1.0, 0.0))
         case "sensitised":
@@ -230,7 +239,7 @@ def _named(pool: Pool, name: str, terms: Terms) -> Criterion:
             identical = (pool.donor_blood[:, None] == pool.blood) & pool.suits & counted
             return OverGrafts(name, np.where(identical, 1.0, 0.0))
         case "score":
-            return OverGrafts(name, np.where(counted, cast(Floats, file_scores(pool)), 0.0))
+            return _score(pool, counted, terms)
         case "exchanges":
             return OverExchanges(name, uk.exchanges)
         case "effective-two-ways":
@@ -240,7 +249,7 @@ def _named(pool: Pool, name: str, terms: Terms) -> Criterion:
         case "back-arcs":
             return OverExchanges(name, uk.back_arcs)
         case "uk-score":
-            return _uk_score(pool, counted)
+            return _uk_score(pool, counted, terms)
         case _:
             return _expected(pool, counted, terms)
 
@@ -253,14 +262,19 @@ def _require(name: str, what: str, unknown: Bools) -> None:
         )
 
 
-def _uk_score(pool: Pool, counted: Bools) -> OverExchanges:
-    scores, ages = file_scores(pool), uk.donor_ages(pool)
+def _score(pool: Pool, counted: Bools, terms: Terms) -> OverPatients | OverGrafts:
+    """The file's scores, if any, and the user's points."""
+    points = np.zeros(len(pool)) if terms.points is None else terms.points
+    if (scores := file_scores(pool)) is None:
+        return OverPatients("score", np.where(counted, points, 0.0))
+    return OverGrafts("score", np.where(counted & pool.suits, scores + points, 0.0))
+
+
+def _uk_score(pool: Pool, counted: Bools, terms: Terms) -> OverExchanges:
+    score, ages = _score(pool, counted, terms), uk.donor_ages(pool)
 
     def totals(candidates: Candidates) -> Floats:
-        points = uk.age_points(candidates, ages, counted)
-        if scores is not None:
-            points += candidates.over_grafts(np.where(counted, scores, 0.0))
-        return points
+        return uk.age_points(candidates, ages, counted) + score.totals(candidates)
 
     # The age points have five decimals, and an exchange may score thousands.
     return OverExchanges("uk-score", totals, digits=9)
