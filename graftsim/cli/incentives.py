@@ -1,19 +1,12 @@
 """`graftsim incentives`: whether members would share, under each `cooperative` policy."""
 
 from pathlib import Path
-from textwrap import fill
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from graftsim.cli import studies
-from graftsim.cli.output import note, say, table
-
-if TYPE_CHECKING:
-    from graftsim.studies.results import Incentives
-
-_WIDTH = 100
-_MOST_ROWS = 64
+from graftsim.cli.output import note, print_report
 
 
 def command(
@@ -43,7 +36,9 @@ def command(
     scenario = studies.scenario_of(source, changes, plugin, replications=replications, seed=seed)
     folder = out or Path("results", f"{scenario.name}-incentives")
     with studies.watched(scenario.name) as progress:
+        from graftsim.analysis.report.incentives import incentives_report
         from graftsim.studies.incentives import incentives
+        from graftsim.studies.results import judged_of
 
         results = incentives(
             scenario,
@@ -55,28 +50,5 @@ def command(
             force=force,
             progress=progress,
         )
-    _print(results)
+    print_report(incentives_report(judged_of(results)))
     note(f"The results are in {folder}. Open {folder / 'report.html'} for the figures.")
-
-
-def _print(results: "Incentives") -> None:
-    from graftsim.studies.results import judged_of
-
-    judged = judged_of(results)
-    say(f"{results.manifest['name']}: {', '.join(judged.facts)}\n")
-    profiles = judged.profile_table()
-    if len(profiles.rows) <= _MOST_ROWS:
-        table(profiles.header, profiles.rows, left=profiles.left)
-        say(f"{profiles.caption}\n")
-    else:
-        say(f"profiles.csv has the {len(profiles.rows):,} profiles.\n")
-    for finding in results.findings:
-        say(f"{_wrapped(finding)}\n")
-    for text in judged.notes():
-        say(_wrapped(f"Note: {text}"))
-
-
-def _wrapped(text: str) -> str:
-    """An estimate stays on one line."""
-    lines = fill(text.replace(" ± ", "\0±\0"), _WIDTH, break_on_hyphens=False)
-    return lines.replace("\0±\0", " ± ")

@@ -1,9 +1,17 @@
 """Printing: results to standard output, everything else to standard error."""
 
+import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
-from math import isnan
+from textwrap import fill, wrap
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from graftsim.analysis.report.parts import Report, Table
+
+_WIDTH = 100
+_MOST_ROWS = 100
 
 
 def say(text: str = "") -> None:
@@ -42,13 +50,47 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left: int 
         say("  ".join(cells).rstrip())
 
 
-def estimate(mean: float, high: float, *, signed: bool = False, percent: bool = False) -> str:
-    """A mean, with half its interval if it has one."""
-    style = ".1%" if percent else ",.2f"
-    if isnan(mean):
-        return "-"
-    text = format(mean, "+" * signed + style)
-    return text if isnan(high) else f"{text} ± {high - mean:{style}}"
+def print_report(report: "Report") -> None:
+    """Print a report's findings, those of its tables that are marked for it, and its notes."""
+    say(f"{report.title}: {', '.join(report.facts)}\n")
+    for number, finding in enumerate(report.findings):
+        paragraph("".join(finding), "- " if number else "")
+    say()
+    for each in report.tables():
+        if each.printed:
+            _print_table(each, report)
+    for text in report.notes:
+        paragraph(f"Note: {text}")
+
+
+def paragraph(text: str, bullet: str = "") -> None:
+    """Print wrapped text. An estimate stays on one line."""
+    lines = fill(
+        text.replace(" ± ", "\0±\0"),
+        _WIDTH,
+        initial_indent=bullet,
+        subsequent_indent=" " * len(bullet),
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+    say(lines.replace("\0±\0", " ± "))
+
+
+def _print_table(shown: "Table", report: "Report") -> None:
+    if len(shown.rows) > _MOST_ROWS:
+        say(f"{shown.title}: the {len(shown.rows):,} rows are in the report.\n")
+        return
+    header, *rows = shown.texts(report.looks)
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    say(shown.title)
+    table(list(map(_heading, header, widths)), rows, left=shown.left)
+    say()
+
+
+def _heading(text: str, width: int) -> str:
+    """A heading on as many lines as keep it near the width of its column."""
+    words = re.sub(r"\s", " ", text)
+    return "\n".join(wrap(words, max(width, 12), break_long_words=False, break_on_hyphens=False))
 
 
 def _width(text: str) -> int:

@@ -218,7 +218,9 @@ def _levels(
     labels = point.labels if ceilings else point.policies
     metrics = [m for m in metrics if any(point.level(label, m).known for label in labels)]
     rows = [(Name(label), *(cell(point, label, metric) for metric in metrics)) for label in labels]
-    return Table(name, title, ["policy", *map(title_of, metrics)], rows, caption=caption)
+    return Table(
+        name, title, ["policy", *map(title_of, metrics)], rows, caption=caption, printed=True
+    )
 
 
 def cell(point: Point, label: str, metric: str) -> str:
@@ -230,7 +232,7 @@ def cell(point: Point, label: str, metric: str) -> str:
 def _turned(table: Table) -> Table:
     """A table of many metrics, with a row for each of them."""
     header, *rows = zip(["", *table.header[1:]], *table.rows, strict=True)
-    return Table(table.name, table.title, header, rows, caption=table.caption)
+    return Table(table.name, table.title, header, rows, caption=table.caption, printed=True)
 
 
 def _gains(point: Point, metrics: Sequence[str]) -> Table:
@@ -240,7 +242,7 @@ def _gains(point: Point, metrics: Sequence[str]) -> Table:
         if point.gain(new, old, metrics[0]).known
     ]
     header = ["policy", "against", *map(title_of, metrics)]
-    return Table("differences", "Paired differences", header, rows, left=2)
+    return Table("differences", "Paired differences", header, rows, left=2, printed=True)
 
 
 def _group_table(point: Point, trait: str, metrics: Sequence[str], gain_in: str = "") -> Table:
@@ -260,5 +262,11 @@ def _group_table(point: Point, trait: str, metrics: Sequence[str], gain_in: str 
                 cells.append("" if policy == first else gain)
             rows.append((group.partition("=")[2], Name(policy), *cells))
     return Table(
-        file_stem(f"by-{trait}"), f"By {title_of(trait)}", header, rows, left=2, folded=True
+        file_stem(f"by-{trait}"),
+        f"By {title_of(trait)}",
+        header,
+        rows,
+        left=2,
+        folded=True,
+        printed=len(groups) <= 8,
     )

@@ -62,7 +62,7 @@ def programme_table(point: Point) -> Table:
         (Name(policy), *(point.level(policy, metric).cell(metric) for metric in METRICS))
         for policy in sharing(point)
     ]
-    return Table("deviation", "Joint runs", ["policy", *map(title_of, METRICS)], rows)
+    return Table("deviation", "Joint runs", ["policy", *map(title_of, METRICS)], rows, printed=True)
 
 
 def member_table(point: Point) -> Table:
@@ -80,4 +80,6 @@ def member_table(point: Point) -> Table:
     ]
     header = ["member", "policy", *map(title_of, metrics[:-1]), "credit at the end"]
     caption = "Transplants include those made at home and by direct donation."
-    return Table("members", "By member", header, rows, 2, caption, folded=len(rows) > 24)
+    return Table(
+        "members", "By member", header, rows, 2, caption, folded=len(rows) > 24, printed=True
+    )

@@ -101,7 +101,7 @@ class Judged:
         texts = [*self.swept, "policy", "profile", "verdict"]
         header = [*texts, "regret", "transplants", "lost"]
         caption = "Members whom a profile does not name share. The loss is against all sharing."
-        return Table("profiles", "Profiles", header, rows, len(texts), caption)
+        return Table("profiles", "Profiles", header, rows, len(texts), caption, printed=True)
 
     def gain_table(self) -> Table:
         texts = ["profile", "member", "strategy", "switches_to"]

@@ -65,6 +65,15 @@ class Table:
     caption: str = ""
     folded: bool = False
     """Whether the page shows it only on request."""
+    printed: bool = False
+    """Whether the terminal shows it too."""
+
+    def texts(self, looks: Mapping[str, Look]) -> list[list[str]]:
+        """The header and the rows, with each ceiling called one."""
+        return [
+            [looks[cell].label if isinstance(cell, Name) else cell for cell in row]
+            for row in (self.header, *self.rows)
+        ]
 
 
 @dataclass(frozen=True)

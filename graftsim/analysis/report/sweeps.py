@@ -104,7 +104,7 @@ def _table(study: Study, metrics: list[str]) -> Table:
     ]
     if not any(row[-1] for row in rows):
         header, rows = header[:-1], [row[:-1] for row in rows]
-    return Table("sweep", "Every point", header, rows, left=len(study.swept) + 1)
+    return Table("sweep", "Every point", header, rows, left=len(study.swept) + 1, printed=True)
 
 
 def _changes(study: Study, metrics: list[str]) -> Table:
@@ -123,4 +123,6 @@ def _changes(study: Study, metrics: list[str]) -> Table:
     caption = (
         "Each replication is set against the same one at that point. More is in contrasts.csv."
     )
-    return Table("contrasts", title, header, rows, left=len(study.swept) + 1, caption=caption)
+    return Table(
+        "contrasts", title, header, rows, left=len(study.swept) + 1, caption=caption, printed=True
+    )

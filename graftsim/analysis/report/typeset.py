@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from graftsim.analysis.figures.lettering import printable
 from graftsim.analysis.figures.looks import Look
-from graftsim.analysis.report.parts import Name, Table
+from graftsim.analysis.report.parts import Table
 
 _LATEX = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
@@ -53,10 +53,7 @@ def latex(table: Table, looks: dict[str, Look]) -> str:
 def _cells(
     table: Table, looks: dict[str, Look], escape: Callable[[str], str]
 ) -> list[Sequence[str]]:
-    return [
-        [escape(looks[cell].label if isinstance(cell, Name) else cell) for cell in row]
-        for row in (table.header, *table.rows)
-    ]
+    return [list(map(escape, row)) for row in table.texts(looks)]
 
 
 def _as_markdown(text: str) -> str:
