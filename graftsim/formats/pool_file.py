@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from hashlib import blake2b
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from graftsim.errors import TooLargeError
 from graftsim.matching.arrays import Bools, Ints, Keys
@@ -22,6 +24,9 @@ MAX_PAIRS = 150_000_000
 DateOrder = Literal["day-first", "month-first", "year-first"]
 PraUnit = Literal["percent", "fraction"]
 HeightUnit = Literal["cm", "m"]
+Take = Literal["waiting", "everyone", "history"]
+
+OUTCOMES = ("exchange", "transplanted_elsewhere", "died", "withdrew", "waiting")
 
 
 @dataclass(frozen=True)
@@ -35,11 +40,14 @@ class Options:
     date_order: DateOrder | None = None
     pra_unit: PraUnit | None = None
     height_unit: HeightUnit | None = None
-    period_days: int = 30
+    period_days: float = 30
     needs_patients: bool = True
     """False where the file's people join others, so that it may hold single donors alone."""
     allow_undecidable: bool = False
     """Whether a graft suits where the donor's type cannot rule out the patient's antibody."""
+    take: Take = "waiting"
+    outcomes: Mapping[str, str] = field(default_factory=dict)
+    until: date | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +72,21 @@ class Stays:
 
 
 @dataclass(frozen=True, eq=False)
+class Records:
+    """What became of a history's patients, and then of its non-directed donors."""
+
+    arrival: NDArray[np.datetime64]
+    outcome: NDArray[np.str_]
+    """One of `OUTCOMES`. A non-directed donor who gave has `exchange`."""
+    end: NDArray[np.datetime64]
+    """The date of the outcome, or `last_day` for those who still wait."""
+    first_day: date
+    """The earliest arrival in the whole file, on which period 1 starts."""
+    last_day: date
+    """The day on which the records end: as the user says, or else the latest date in them."""
+
+
+@dataclass(frozen=True, eq=False)
 class PoolFile:
     """The people in a file. Every sequence is in the order of the cohort's patients or donors."""
 
@@ -82,6 +105,8 @@ class PoolFile:
     """As with `donor_stays`, a paired donor has her patient's. An empty name is unknown."""
     stays: Stays | None = None
     donor_stays: Stays | None = None
+    period_days: float | None = None
+    """The length of the periods of `stays`, if the file gave dates."""
     drawn: Bools | None = None
     """The patients whose crossmatches were drawn from their PRA, if any were."""
     untested: Bools | None = None
@@ -94,6 +119,8 @@ class PoolFile:
     """The tissue types and antibodies, if they decide any graft."""
     undecidable: Mapping[str, int] = field(default_factory=dict)
     """By donor id, how many grafts suit by blood type but cannot be decided by her tissue type."""
+    records: Records | None = None
+    """The dates and outcomes, if the file is a history."""
 
 
 def keys_for(ids: Sequence[str], role: str, seed: int) -> Keys:

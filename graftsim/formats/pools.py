@@ -1,13 +1,16 @@
 """Reading a pool from any kind of file."""
 
+import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import get_args
 
 from graftsim.errors import InputError, suggest
 from graftsim.formats.exchange_tools import kep, numbered
-from graftsim.formats.pool_file import DateOrder, HeightUnit, Options, PoolFile, PraUnit
+from graftsim.formats.pool_file import DateOrder, HeightUnit, Options, PoolFile, PraUnit, Take
 from graftsim.formats.registries.reading import read_registry
 from graftsim.formats.tables import markup
 from graftsim.formats.tables.text import decode, parse_json, read_bytes
@@ -28,9 +31,12 @@ def read_pool(
     date_order: DateOrder | None = None,
     pra_unit: PraUnit | None = None,
     height_unit: HeightUnit | None = None,
-    period_days: int = 30,
+    period_days: float = 30,
     needs_patients: bool = True,
     allow_undecidable: bool = False,
+    take: Take = "waiting",
+    outcomes: Mapping[str, str] | None = None,
+    until: date | str | None = None,
 ) -> PoolFile:
     """The people in a registry table or in another exchange tool's file.
 
@@ -39,6 +45,11 @@ def read_pool(
     The other options settle what a table leaves ambiguous, and are asked for when it does.
     Without `needs_patients`, a registry may hold non-directed donors alone. With
     `allow_undecidable`, a graft suits where the donor's type is too coarse to rule out an antibody.
+
+    Of a registry with outcomes, `take` takes those still "waiting", "everyone" who ever arrived,
+    or the "history": everyone, with her outcome and its date in `records`. `outcomes` says what
+    the file's own words mean, as in {"removed": "withdrew"}. With `until`, the file is read as it
+    stood on that day.
     """
     options = Options(
         market,
@@ -51,6 +62,9 @@ def read_pool(
         period_days,
         needs_patients,
         allow_undecidable,
+        take,
+        outcomes or {},
+        _day(until),
     )
     _check(options)
     path = files_of(Path(path))[0]
@@ -92,12 +106,25 @@ def suffix_of(path: Path) -> str:
     return Path(re.sub(r"\.xz$", "", path.name.lower())).suffix
 
 
+def _day(until: date | str | None) -> date | None:
+    try:
+        day = None if until is None else date.fromisoformat(str(until)[:10])
+    except ValueError:
+        raise InputError(f"until = {until!r} is not a date. Write it like 2024-03-31.") from None
+    if day and day > date.today():
+        raise InputError(
+            f"until = {day} lies in the future. Give the day on which the records end."
+        )
+    return day
+
+
 def _check(options: Options) -> None:
     choices = {
         "market": tuple(MARKETS),
         "date_order": get_args(DateOrder),
         "pra_unit": get_args(PraUnit),
         "height_unit": get_args(HeightUnit),
+        "take": get_args(Take),
     }
     for name, known in choices.items():
         if (value := getattr(options, name)) not in (None, *known):
@@ -106,5 +133,8 @@ def _check(options: Options) -> None:
         raise InputError(
             f"allow_undecidable = {options.allow_undecidable!r} must be true or false."
         )
-    if type(options.period_days) is not int or options.period_days < 1:
-        raise InputError(f"period_days = {options.period_days!r} must be a whole number from 1 up.")
+    if not isinstance(options.outcomes, Mapping):
+        raise InputError('outcomes must say what each word means, as in {"removed": "withdrew"}.')
+    days = options.period_days
+    if isinstance(days, bool) or not isinstance(days, int | float) or not 0 < days < math.inf:
+        raise InputError(f"period_days = {days!r} must be a number above 0.")

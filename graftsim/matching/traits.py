@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftsim.errors import InputError, suggest
-from graftsim.matching.arrays import Bools, Ints
+from graftsim.matching.arrays import Bools, Floats, Ints
 
 MAX_LEVELS = 50
 """The most levels of a trait. Each is a group in every table of the results."""
@@ -24,6 +24,10 @@ RESERVED = frozenset(
 """No trait has one of these names, which the results use for columns and groups of their own."""
 
 Level = float | str
+
+_YES = "yes y true t 1 1.0 ja oui si sí wahr vrai はい 有 あり 예"
+_NO = "no n false f 0 0.0 nein non falsch faux いいえ 無 なし 아니오"
+_ANSWERS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,11 @@ class Trait:
     def level_names(self) -> tuple[str, ...]:
         return tuple(map(level_name, self.levels))
 
+    @cached_property
+    def numbers(self) -> Floats | None:
+        """The values, with 1 for yes and 0 for no. None if they are any other text."""
+        return as_numbers(self.values)
+
     def take(self, rows: Ints | Bools) -> "Trait":
         return replace(self, values=self.values[rows])
 
@@ -63,6 +72,21 @@ class Trait:
         return replace(
             self, values=np.full(people, "" if self.is_text else np.nan, self.values.dtype)
         )
+
+
+def yes_or_no(word: str) -> bool | None:
+    """None for a word that is neither."""
+    return _ANSWERS.get(word.casefold().rstrip("."))
+
+
+def as_numbers(values: NDArray[Any]) -> Floats | None:
+    """A trait's values, with 1 for yes, 0 for no and NaN for unknown. None for any other text."""
+    if values.dtype != object:
+        return values
+    answers = {word: yes_or_no(word) if word else np.nan for word in set(values.tolist())}
+    if None in answers.values():
+        return None
+    return np.array([answers[word] for word in values.tolist()], np.float64)
 
 
 def level_name(level: Level) -> str:

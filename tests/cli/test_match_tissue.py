@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from graftsim.analysis.match_reasons import explain
-from graftsim.analysis.match_result import match_pool
+from graftsim.clearing.match import match_pool
+from graftsim.clearing.reasons import explain
 from graftsim.errors import InputError
 from graftsim.formats.pools import read_pool
 from graftsim.formats.registries.hla import serology as hla_serology

@@ -49,7 +49,7 @@ def test_every_fault_is_listed(refusal):
     message = refusal(LIVER + "\n".join(rows))
     for place in ["2, column 'blood'", "3, column 'weight'", "3, column 'donor2_graft'"]:
         assert f"row {place}" in message
-    for place in ["4, column 'id'", "4, column 'donor2_blood'", "5, column 'blood'"]:
+    for place in ["4, column 'id'", "5, column 'blood'"]:
         assert f"row {place}" in message
 
 

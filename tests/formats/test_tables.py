@@ -40,7 +40,7 @@ def test_thousands_or_decimals(write):
         ('id,x,y\n1,"7,1\n2,8,1\n', "row 2: a quotation mark"),
         ('id,x,y\n1,"7,1\n2,8,1\n3,9",1\n', "row 2: a quotation mark"),
         ("id,x,X\n1,2,3\n", "columns 2 and 3 both mean"),
-        ("id,x\n1,nan\n", "row 2, column 'x': 'nan' is not a number"),
+        ("id,x\n1,inf\n", "row 2, column 'x': 'inf' is not a number"),
         ("name,x\n1,2\n", "no column 'id'.*'name', 'x'"),
         ("\n,,\n", "is empty"),
         pytest.param("id" + "," * 20_000, "16,384 columns", id="wide"),

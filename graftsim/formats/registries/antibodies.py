@@ -10,6 +10,7 @@ from graftsim.formats.registries.hla.antigens import VirtualCrossmatch
 from graftsim.formats.registries.hla.tissue_types import TissueType, Verdict
 from graftsim.formats.registries.tissue import TissueColumns
 from graftsim.matching.arrays import Bools
+from graftsim.matching.markets import blood_suits
 
 
 def virtual_crossmatch(
@@ -67,7 +68,7 @@ def _counted(
     donors, patients = pool.cohort.donors, pool.cohort.patients
     counts = {}
     for d in np.flatnonzero(undecidable.any(axis=1)).tolist():
-        if count := np.count_nonzero(donors.blood[d] & ~patients.blood[undecidable[d]] == 0):
+        if count := np.count_nonzero(blood_suits(donors.blood[d], patients.blood[undecidable[d]])):
             counts[pool.donor_ids[d]] = int(count)
     if counts:
         total = sum(counts.values())

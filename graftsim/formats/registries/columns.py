@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 from graftsim.errors import InputError
 from graftsim.formats.registries.hla.names import says_nothing
-from graftsim.formats.tables.headings import in_brackets, key, without_brackets
+from graftsim.formats.tables.headings import in_brackets, key, without_brackets, words_of
 from graftsim.formats.tables.table import Row, Table
+from graftsim.formats.tables.values import EMPTY_MARKS, is_unknown
 
 _SPELLINGS = {
-    "id": "patientid recipientid pairid patient recipient",
+    "id": "patientid recipientid candidateid pairid patient recipient",
     "blood": "bloodtype bloodgroup abo",
     "weight": "weightkg bodyweight",
     "height": "heightcm",
@@ -41,8 +42,7 @@ _NO_HEADING = re.compile(r"|(column ?|unnamed: |\.\.\.|x\.)\d+", re.I)
 
 NEEDS = {"kidney": "kidney", "liver": "liver", "lung": "lung", "both": "both"}
 NEEDS |= dict.fromkeys(("slk", "liverkidney", "kidneyliver", "liverandkidney"), "both")
-ROLES = dict.fromkeys(("patient", "recipient", "pair"), "patient")
-ROLES |= dict.fromkeys(("donor", "altruist", "ndd", "nondirected", "nondirecteddonor"), "donor")
+AS_TRAIT = "If the column is only a trait, end its heading with '(trait)'."
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,10 @@ class Column:
         return key(self.name), key(without_brackets(self.name))
 
     @cached_property
+    def words(self) -> list[str]:
+        return words_of(without_brackets(self.name))
+
+    @cached_property
     def field(self) -> str:
         """What `canonical` takes it for, whoever's it is."""
         return re.sub(r"^donor\d*", "", self.table.columns[self.position])
@@ -86,12 +90,25 @@ class Column:
     def is_unheaded(self) -> bool:
         return bool(_NO_HEADING.fullmatch(self.heading))
 
+    @property
+    def is_row_label(self) -> bool:
+        """Whether it numbers the rows or the pairs, as pandas and R do."""
+        return self.field == "rowlabel" or (self.position == 0 and self.is_unheaded)
+
     def cell(self, row: Row) -> str:
         return row.cells[self.position] if self.position < len(row.cells) else ""
 
     def cells(self) -> list[str]:
         """Those that say anything."""
-        return [cell for cell in self.table.filled.get(self.position, ()) if not says_nothing(cell)]
+        return [cell for cell in self.known() if not says_nothing(cell)]
+
+    def known(self) -> list[str]:
+        """As `cells`, but with those that say no."""
+        filled = self.table.filled.get(self.position, ())
+        return [cell for cell in filled if cell not in EMPTY_MARKS and not is_unknown(cell)]
+
+    def value(self, row: Row) -> str:
+        return row.value_at(self.position)
 
     def text(self, row: Row) -> str:
         """As `Row.text`, which notes a spreadsheet's error as a fault."""
@@ -113,6 +130,11 @@ class Person:
     row: Row
     prefix: str = ""
 
+    @property
+    def number(self) -> int | None:
+        """That of her columns, if they are a donor's."""
+        return int(self.prefix[5:-1]) if self.prefix.startswith("donor") else None
+
     def column(self, field: str) -> str:
         """Her column for a field. A non-directed donor may use the first donor's columns."""
         if self.prefix == "any":
@@ -123,7 +145,7 @@ class Person:
     def owns(self, column: Column) -> bool:
         if self.prefix == "any":
             return column.donor in (None, 1)
-        return self.prefix == ("" if column.donor is None else f"donor{column.donor}_")
+        return self.number == column.donor
 
     def text(self, field: str) -> str:
         return self.row.text(self.column(field))
@@ -150,6 +172,15 @@ def canonical(heading: str) -> str:
     return _MEANING.get(field, field)
 
 
+def prefer_patient_id(table: Table) -> None:
+    """Beside a patient's id, that of her pair or of the row names nobody."""
+    ids = [at for at, column in enumerate(table.columns) if column == "id"]
+    own = [at for at in ids if re.search("patient|recipient|candidate", key(table.headings[at]))]
+    if len(own) == 1:
+        for position in set(ids) - set(own):
+            table.read_as(position, "row label")
+
+
 def donor_prefixes(table: Table, types: Sequence[Column] = ()) -> list[str]:
     numbers = {int(found[1]) for c in table.columns if (found := _DONOR_COLUMN.fullmatch(c))}
     numbers |= {column.donor for column in types if column.donor}
@@ -161,7 +192,7 @@ def donors_in(row: Row, prefixes: list[str], types: list[Column]) -> list[Person
 
     def is_there(donor: Person) -> bool:
         cells = [donor.text(field) for field in _DONOR_FIELDS if field != "hla"]
-        cells += [column.text(row) for column in types if donor.owns(column)]
+        cells += [column.value(row) for column in types if donor.owns(column)]
         return any(map(key, cells))  # A dash says nothing.
 
     return list(filter(is_there, (Person(row, prefix) for prefix in prefixes)))
@@ -171,6 +202,12 @@ def columns_of(table: Table) -> list[Column]:
     """Those with a heading or a cell. A stray far cell leaves thousands with neither."""
     positions = (at for at, heading in enumerate(table.headings) if heading or at in table.filled)
     return [Column(table, position) for position in positions]
+
+
+def further_columns(table: Table) -> list[Column]:
+    """Those whose headings name none of a registry's own columns, and do not declare a trait."""
+    headed = (column for column in columns_of(table) if not column.is_unheaded)
+    return [column for column in headed if not is_known(column) and column.unit != "trait"]
 
 
 def is_known(column: Column) -> bool:

@@ -1,6 +1,6 @@
 """A registry's kidney crossmatches: as stated, or from antigens, or else drawn from the PRA."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,15 +15,23 @@ from graftsim.formats.registries.tissue import TissueColumns
 from graftsim.matching.arrays import Bools, Floats
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import NEEDS_ORGAN, chances, own_grafts
-from graftsim.matching.markets import DIRECT, Kind, Organ
+from graftsim.matching.markets import DIRECT, Kind, Organ, blood_suits
 
 _RESULTS = {"positive": "positive", "pos": "positive", "negative": "negative", "neg": "negative"}
 
 
 def with_crossmatches(
-    pool: PoolFile, tissue: TissueColumns, people: People, options: Options, notes: list[str]
+    pool: PoolFile,
+    tissue: TissueColumns,
+    people: People,
+    known_pairs: Mapping[int, bool],
+    options: Options,
+    notes: list[str],
 ) -> PoolFile:
-    """The pool of these patients and donors, with its PRA, conflicts and excluded grafts."""
+    """The pool of these patients and donors, with its PRA, conflicts and excluded grafts.
+
+    `known_pairs` says of some patients whether they are compatible with a donor of their own.
+    """
     cohort, table = pool.cohort, tissue.table
     needs = NEEDS_ORGAN[Organ.KIDNEY, cohort.patients.kind]
     gives = cohort.donors.organ == Organ.KIDNEY
@@ -58,7 +66,14 @@ def with_crossmatches(
             "Other draws give other exchanges.",
         )
     untested = paired & drawn[owner]
-    for d, is_positive in stated.items():
+    implied = _implied_crossmatches(pool, known_pairs, paired)
+    if unstated := sum(is_positive for d, is_positive in implied.items() if d not in stated):
+        notes.append(
+            f"The pairs of a history count as incompatible, so {unstated:,} donors whose blood "
+            "suits their own patient count as crossmatch positive. Say otherwise in "
+            "'donor1_crossmatch'."
+        )
+    for d, is_positive in (implied | stated).items():
         conflict[d], untested[d] = is_positive, False
         if positive is not None:
             positive[d, owner[d]] = is_positive
@@ -114,6 +129,20 @@ def _with_kinds(cohort: Cohort, market: str) -> Cohort:
         for suiting, donors in zip(own, cohort.donors_of, strict=True)
     ]
     return replace(cohort, patients=replace(cohort.patients, kind=np.array(kinds, np.int64)))
+
+
+def _implied_crossmatches(
+    pool: PoolFile, known_pairs: Mapping[int, bool], paired: Bools
+) -> dict[int, bool]:
+    """Where a pair's blood suits and no antigens decide, the crossmatch makes it what it is."""
+    cohort, implied = pool.cohort, {}
+    for p, is_compatible in known_pairs.items():
+        if pool.crossmatch and pool.crossmatch.antibodies[p]:
+            continue
+        for d in cohort.donors_of[p]:
+            if paired[d] and blood_suits(cohort.donors.blood[d], cohort.patients.blood[p]):
+                implied[d] = not is_compatible
+    return implied
 
 
 def _stated_crossmatches(donors: Sequence[Person], paired: Bools) -> dict[int, bool]:

@@ -13,15 +13,15 @@ from graftsim.errors import InputError
 from graftsim.formats.blood_types import NOT_A_BLOOD_TYPE, blood_code
 from graftsim.formats.exchange_tools.graphs import single_patient_notes
 from graftsim.formats.faults import shown
-from graftsim.formats.pool_file import Options, PoolFile, Stays, keys_for
+from graftsim.formats.pool_file import Options, PoolFile, keys_for
 from graftsim.formats.registries import columns
 from graftsim.formats.registries.columns import People, Person
 from graftsim.formats.registries.crossmatch import with_crossmatches, without_crossmatches
+from graftsim.formats.registries.roles import Roles
+from graftsim.formats.registries.rows import Entries
 from graftsim.formats.registries.sizes import Sizes
 from graftsim.formats.registries.tissue import TissueColumns
 from graftsim.formats.registries.traits import with_traits
-from graftsim.formats.tables.dates import read_stays
-from graftsim.formats.tables.headings import key
 from graftsim.formats.tables.reading import read_table
 from graftsim.formats.tables.table import Row, Table
 from graftsim.formats.tables.values import usual_spellings
@@ -37,10 +37,10 @@ def read_registry(path: Path, options: Options) -> PoolFile:
     """The pool in a CSV file or a workbook. All its faults are raised together."""
     table = _table_in(path, options)
     registry = _Registry(table, options)
-    for row in table:
-        registry.add(row)
     if not registry.patients and (options.needs_patients or not registry.donors):
         table.faults.check()
+        if len(registry.entries.rows) < len(table):
+            raise InputError(f"{table.source} has no patient who still waits and takes part.")
         raise InputError(f"{table.source} has a header but no patients. Add a row for each.")
     return registry.pool()
 
@@ -51,14 +51,16 @@ def _table_in(path: Path, options: Options) -> Table:
         read_table, path, aliases=columns.canonical, sheet=options.sheet, encoding=options.encoding
     )
     try:
-        return read(["id", "blood", "donor1_blood"])
+        table = read(["id", "blood", "donor1_blood"])
     except InputError:
         if not options.needs_patients:
             with suppress(InputError):
-                table = read(["id", "blood", "role"])
-                if all(columns.ROLES.get(key(row.text("role"))) == "donor" for row in table):
+                table = read(["id", "blood"])
+                if all(map(Roles(table).non_directed, table)):
                     return table
         raise
+    columns.prefer_patient_id(table)
+    return table
 
 
 class _Registry:
@@ -66,56 +68,84 @@ class _Registry:
 
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options = table, options
+        self.notes: list[str] = []
+        self.entries = Entries(table, options, self.notes)
         self.tissue = TissueColumns(table)
         self.donor_types = [column for column in self.tissue.columns if column.donor is not None]
         deciding = self.donor_types + self.tissue.antibody_columns
         self.market = options.market or columns.market_of(table, deciding)
         self.prefixes = columns.donor_prefixes(table, self.donor_types)
-        self.notes: list[str] = []
         self.patients: list[Person] = []
         self.kinds: list[Kind] = []
         self.donors: list[Person] = []
+        self.donor_ids: list[str] = []
         self.owners: list[int] = []
         self.organs: list[Organ] = []
-
-    def add(self, row: Row) -> None:
-        if row.choice("role", columns.ROLES) == "donor":
-            if self.market != "kidney":
-                row.fault("role", "only the kidney market has non-directed donors. Remove the row.")
-            elif columns.donors_in(row, self.prefixes[1:], self.donor_types):
-                row.fault("role", "a non-directed donor needs a row of her own. Split the row.")
-            elif len({blood_code(row.text(c)) for c in ("blood", "donor1_blood")} - {None}) > 1:
-                row.fault(
-                    "donor1_blood", "a non-directed donor has one blood type. Empty the cell."
-                )
+        for first, rows in self.entries.rows.items():
+            if donor := self.entries.non_directed.get(first):
+                self._add_non_directed(donor)
             else:
-                self._add_donor(Person(row, "any"), -1, Organ.KIDNEY)
+                self._add_patient(first, rows)
+
+    def _add_non_directed(self, donor: Person) -> None:
+        row = donor.row
+        if self.market != "kidney":
+            row.fault(None, "only the kidney market has non-directed donors. Remove the row.")
+        elif columns.donors_in(row, self.prefixes[1:], self.donor_types):
+            row.fault(None, "a non-directed donor needs a row of her own. Split the row.")
+        else:
+            name = donor.text("id") or row.text("id", required=True)
+            self._add_donor(donor, name, -1, Organ.KIDNEY)
+
+    def _add_patient(self, first: Row, rows: list[Row]) -> None:
+        listed = [
+            d for row in rows for d in columns.donors_in(row, self.prefixes, self.donor_types)
+        ]
+        if listed and self.market == "kidney" and not first.text("blood"):
+            first.fault(
+                "blood",
+                "the cell is empty. Give the patient's blood type, and her id if this is a further "
+                "donor of hers. For a non-directed donor, write 'donor' in a column 'role'.",
+            )
             return
-        kind, donors = self._kind(row), columns.donors_in(row, self.prefixes, self.donor_types)
-        for donor, organ in zip(donors, self._organs(row, kind, donors), strict=True):
-            self._add_donor(donor, len(self.patients), organ)
-        self.patients.append(Person(row))
+        kind, donors = self._kind(first), self.entries.taking_part(listed, first)
+        for donor, organ in zip(donors, self._organs(first, kind, donors), strict=True):
+            number = donor.number if len(rows) == 1 else listed.index(donor) + 1
+            name = donor.text("id") or f"{first.text('id')}/{number}"
+            self._add_donor(donor, name, len(self.patients), organ)
+        self.patients.append(Person(first))
         self.kinds.append(kind)
 
     def pool(self) -> PoolFile:
-        patient_ids = _unique_ids(self.patients, [_id(p) for p in self.patients])
-        donor_ids = _unique_ids(self.donors, [_id(d) for d in self.donors])
+        patient_ids = tuple(patient.row.text("id", required=True) for patient in self.patients)
+        donor_ids = _unique_ids(self.donors, self.donor_ids)
         pool = PoolFile(self.market, self._cohort(patient_ids, donor_ids), patient_ids, donor_ids)
         people, warnings = People(self.patients, self.donors), self.table.notes
+        self.entries.roles.refuse_links(list(self.entries.non_directed), set(patient_ids))
         if "kidney" not in self.market:
             without_crossmatches(pool, self.tissue, self.notes)
         elif self.patients:
-            pool = with_crossmatches(pool, self.tissue, people, self.options, self.notes)
-        whereabouts = self._whereabouts()
+            known = self._known_pairs()
+            pool = with_crossmatches(pool, self.tissue, people, known, self.options, self.notes)
+        places = self._places()
         self.table.faults.check()
         self.table.note_unheaded({column.position for column in self.tissue.columns})
-        cohort = with_traits(pool.cohort, self.table, self.tissue, people, warnings)
-        self.notes += single_patient_notes(pool.cohort, patient_ids)
+        read = self.entries.columns
+        cohort = with_traits(pool.cohort, self.table, self.tissue, read, people, warnings)
+        self.notes += self.entries.times.notes() + single_patient_notes(pool.cohort, patient_ids)
         notes = tuple(dict.fromkeys(self.notes))
-        return replace(pool, cohort=cohort, notes=notes, warnings=tuple(warnings), **whereabouts)
+        pool = replace(pool, cohort=cohort, notes=notes, warnings=tuple(warnings), **places)
+        return self._with_times(pool)
 
-    def _add_donor(self, donor: Person, owner: int, organ: Organ) -> None:
+    def _known_pairs(self) -> dict[int, bool]:
+        """Whether each patient's pair is compatible, where the file says or implies it."""
+        said = [self.entries.roles.is_compatible(patient.row) for patient in self.patients]
+        all_known = self.entries.is_history and bool(self.entries.times)
+        return {p: fits for p, fits in enumerate(said) if fits or all_known}
+
+    def _add_donor(self, donor: Person, name: str, owner: int, organ: Organ) -> None:
         self.donors.append(donor)
+        self.donor_ids.append(name)
         self.owners.append(owner)
         self.organs.append(organ)
 
@@ -191,26 +221,34 @@ class _Registry:
             [offer[organ](donor) if organ in offer else 0.0 for donor, organ in donors],
         )
 
-    def _whereabouts(self) -> dict[str, Any]:
-        """The fields of `PoolFile` that say where and when."""
+    def _first_rows(self) -> tuple[list[Row], list[Row]]:
+        """Where each patient and each donor is registered. A paired donor is with her patient."""
+        rows = [patient.row for patient in self.patients]
+        owners = zip(self.donors, self.owners, strict=True)
+        return rows, [donor.row if owner < 0 else rows[owner] for donor, owner in owners]
+
+    def _places(self) -> dict[str, Any]:
+        """The fields of `PoolFile` that say where."""
         fields: dict[str, Any] = {}
-        sides = {"": self.patients, "donor_": self.donors}
         for place in ("hospital", "region"):
             usual = usual_spellings(row.text(place) for row in self.table)
-            for side, people in sides.items() if any(usual) else ():
-                fields[side + place] = tuple(usual[person.row.text(place)] for person in people)
-        if any(row.text("arrival") for row in self.table):
-            periods = read_stays(self.table, self.options, self.notes)
-            for side, people in sides.items():
-                fields[f"{side}stays"] = Stays.of([(*periods[p.row], ()) for p in people])
+            if any(usual):
+                for side, rows in zip(("", "donor_"), self._first_rows(), strict=True):
+                    fields[side + place] = tuple(usual[row.text(place)] for row in rows)
         return fields
 
-
-def _id(person: Person) -> str:
-    if person.prefix.startswith("donor"):
-        number = person.prefix.removeprefix("donor").removesuffix("_")
-        return person.text("id") or f"{person.row.text('id')}/{number}"
-    return person.text("id") or person.row.text("id", required=True)
+    def _with_times(self, pool: PoolFile) -> PoolFile:
+        if not (times := self.entries.times):
+            return pool
+        patients, donors = self._first_rows()
+        singles = [donors[d] for d in pool.cohort.single_donors.tolist()]
+        return replace(
+            pool,
+            stays=times.stays(patients),
+            donor_stays=times.stays(donors),
+            records=times.records([*patients, *singles]),
+            period_days=times.period_days,
+        )
 
 
 def _unique_ids(people: Sequence[Person], ids: Sequence[str]) -> tuple[str, ...]:

@@ -23,11 +23,12 @@ def with_traits(
     cohort: Cohort,
     table: Table,
     tissue: TissueColumns,
+    read: Sequence[Column],
     people: People,
     warnings: list[str],
 ) -> Cohort:
     """The same people, with a trait for each column that nothing else reads, and for the body."""
-    taken, reader = tissue.columns, TraitReader(table.source)
+    taken, reader = [*tissue.columns, *read], TraitReader(table.source)
     named: dict[tuple[int | None, str], Column] = {}
     for column in columns_of(table):
         if not column.heading or column in taken or column.position not in table.filled:

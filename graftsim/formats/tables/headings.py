@@ -22,6 +22,12 @@ def key(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
+def words_of(text: str) -> list[str]:
+    """The words of a heading or a keyword in lower case: those of `IsActive` and of `is_active`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:200]))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
 def without_brackets(heading: str) -> str:
     """`Weight` for `Weight (kg)`."""
     return _BRACKETS.sub("", unicodedata.normalize("NFKC", heading[:200]))

@@ -9,7 +9,7 @@ from itertools import compress, count
 from graftsim.formats.faults import Faults, shown, some
 from graftsim.formats.tables.headings import Aliases, column_keys, in_brackets, key
 from graftsim.formats.tables.sheets import Sheet
-from graftsim.formats.tables.values import numbers_in
+from graftsim.formats.tables.values import EMPTY_MARKS, is_unknown, numbers_in
 from graftsim.formats.tables.workbooks.cells import address, why_unreadable
 
 
@@ -36,9 +36,7 @@ class Table:
             self.headings = self.headings + [""] * (width - len(self.headings))
         self.columns = column_keys(self.headings, aliases)
         """The key of each column, from left to right; empty where it has no heading."""
-        self._positions: dict[str, list[int]] = {}
-        for position, column in enumerate(self.columns):
-            self._positions.setdefault(column, []).append(position)
+        self._index_columns()
         for position, heading in enumerate(self.headings):
             if problem := why_unreadable(heading):
                 faults.add(self.source, f"cell {address(self.header_row, position + 1)}", problem)
@@ -48,6 +46,16 @@ class Table:
             self.notes.append(
                 f"{self.source}: a merged cell counts for each cell that it covers: {some(merged)}."
             )
+
+    def _index_columns(self) -> None:
+        self._positions: dict[str, list[int]] = {}
+        for position, column in enumerate(self.columns):
+            self._positions.setdefault(column, []).append(position)
+
+    def read_as(self, position: int, column: str) -> None:
+        """Take a column for another than its heading says."""
+        self.columns[position] = key(column)
+        self._index_columns()
 
     def _leave_out_stray_cells(self) -> None:
         """A row that has nothing under any heading is not a row of the table."""
@@ -109,6 +117,9 @@ class Table:
         place = f"column '{self.heading(column)}'" if column else f"row {self.header_row}"
         self.faults.add(self.source, place, message)
 
+    def fault_at(self, position: int, message: str) -> None:
+        self.faults.add(self.source, f"column {self.label(position)}", message)
+
 
 @dataclass(frozen=True, eq=False)
 class Row:
@@ -144,11 +155,20 @@ class Row:
             return ""
         return cell
 
+    def value_at(self, position: int) -> str:
+        """As `text_at`, but empty if the cell says in any way that nothing is known."""
+        cell = self.text_at(position)
+        return "" if cell in EMPTY_MARKS or is_unknown(cell) else cell
+
     def text(self, column: str, *, required: bool = False) -> str:
-        """The cell without outer spaces; empty if the row or the table has no such cell."""
+        """The cell without outer spaces; empty if the row or the table has no such cell.
+
+        A cell that may be empty is so if it holds a mark such as `NA`.
+        """
         position = self.table.position(column)
         if position is not None and position < len(self.cells) and self.cells[position]:
-            return self.text_at(position)
+            cell = self.text_at(position)
+            return "" if cell in EMPTY_MARKS and not required else cell
         if required:
             self.fault(column, "the cell is empty. Fill it in.")
         return ""

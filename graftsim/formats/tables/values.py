@@ -1,4 +1,4 @@
-"""Numbers and names, in the many ways that cells spell them."""
+"""Empty cells, numbers and names, in the many ways that cells spell them."""
 
 import math
 import re
@@ -6,25 +6,72 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+EMPTY_MARKS = frozenset(
+    ("NA", "N/A", "n/a", "NaN", "nan", "NaT", "NULL", "null", "None", "<NA>", "\\N", ".")
+)
+"""What R, pandas, SAS and databases write in a cell that holds nothing."""
+
+_UNKNOWN = re.compile(r"[\s\-–—.?]*|n/?a|nan|nat|null|<na>|\\n|unknown|missing|not known", re.I)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_IN_THOUSANDS = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d+)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '’]\d{3})+(,\d+)?"),
+}
+"""By the decimal mark."""
+_MARKED = re.compile(r"([-+]?\d+(?:[.,]\d+)+) ?[a-z%]*")
 
 
-def numbers_in(cell: str, units: Sequence[str] = ()) -> list[float]:
-    """What the cell may mean: no number, one, or two for the likes of `1,250`."""
+def is_unknown(cell: str) -> bool:
+    """Whether the cell is empty, or says in some way that nobody knows."""
+    return bool(_UNKNOWN.fullmatch(cell))
+
+
+def numbers_in(cell: str, units: Sequence[str] = (), decimal: str | None = None) -> list[float]:
+    """What the cell may mean: no number, one, or two for the likes of `1,250`.
+
+    `decimal` holds the file's possible decimal marks. Without it, a point is always decimal.
+    """
     text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-")
     text = next((text.removesuffix(unit) for unit in units if text.endswith(unit)), text).strip()
-    spellings = [text.replace(",", ".")]
-    if re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?", text):
-        spellings.append(re.sub("[, ]", "", text))
-    values = [float(spelling) for spelling in spellings if _NUMBER.fullmatch(spelling)]
-    return [value for value in values if math.isfinite(value)]
+    readings = {mark: value for mark in ".," if (value := _number(text, mark)) is not None}
+    if len(readings) > 1:
+        possible = decimal or (".," if "," in text else ".")
+        return sorted({readings[mark] for mark in possible})
+    return list(readings.values())
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks of those cells that can be read in one way only, such as `70,5`."""
+    marks = set()
+    for found in filter(None, map(_MARKED.fullmatch, cells)):
+        fitting = [mark for mark in ".," if _number(found[1], mark) is not None]
+        if len(fitting) == 1 and fitting[0] in found[1]:
+            marks.add(fitting[0])
+    return marks
+
+
+def why_ambiguous(readings: Sequence[float]) -> str:
+    return (
+        f"may mean {readings[0]:g} or, with a separator of thousands, {readings[1]:g}. "
+        "Write it without that separator, or with other than three decimals"
+    )
 
 
 def usual_spellings(cells: Iterable[str]) -> dict[str, str]:
     """For each cell, the commonest of those that differ from it in case, spaces or a last dot."""
     usual: dict[str, str] = {}
-    spellings = {}
-    for cell, _ in Counter(cells).most_common():
-        folded = " ".join(unicodedata.normalize("NFKC", cell).casefold().split()).rstrip(".")
-        spellings[cell] = usual.setdefault(folded, cell)
-    return spellings
+    return {cell: usual.setdefault(folded(cell), cell) for cell, _ in Counter(cells).most_common()}
+
+
+def folded(name: str) -> str:
+    """What all spellings of a name share."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
+def _number(text: str, decimal: str) -> float | None:
+    if _IN_THOUSANDS[decimal].fullmatch(text):
+        text = re.sub(rf"[^-\d{decimal}]", "", text)
+    elif decimal == "," and "." in text:
+        return None
+    text = text.replace(decimal, ".")
+    return value if _NUMBER.fullmatch(text) and math.isfinite(value := float(text)) else None

@@ -1,0 +1,244 @@
+"""The columns that say who is still in the pool, and what became of the others."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from graftsim.formats.faults import shown
+from graftsim.formats.pool_file import OUTCOMES, Options
+from graftsim.formats.registries import outcome_words as words
+from graftsim.formats.registries.columns import AS_TRAIT, Column, further_columns
+from graftsim.formats.registries.outcome_words import ANY, INACTIVE, LEFT, WAITING, Possible
+from graftsim.formats.tables.dates import is_date
+from graftsim.formats.tables.headings import words_of
+from graftsim.formats.tables.table import Row, Table
+from graftsim.matching.traits import yes_or_no
+
+_FILLER = re.compile(
+    r"is|has|in|for|of|the|from|to|on|at|match(ing)?|run|pool|flag|current(ly)?|final|pair|y|n|yn"
+    r"|candidate|program(me)?|registry|exchange|kpd|kep|list|waiting|waitlist|wl"
+)
+_WHEN = frozenset({"date", "dt", "day", "since", "when"})
+_LEAVING = r"(removal|removed|remove|exit|leaving|left|delisting|delisted|end|closure|closed)"
+_OUTCOME = re.compile(
+    rf"outcomes?( (type|code|status))?|disposition|fate|転帰|{_LEAVING} (reason|code|cause)"
+    rf"|reason {_LEAVING}|(departure|exclusion) reason|reason (departure|exclusion)"
+)
+_STATUS = re.compile(
+    r"((vital|listing|registration|transplant) )?(status|state)|result|event|reason|situation"
+)
+"""These may head outcomes, or something else."""
+_MEMBER = re.compile(
+    r"included?|inclusion|active|eligible|available|enrolled|enabled|participat(es?|ing)|use"
+)
+_EVENTS = (
+    (words.DIED, re.compile(r"died|dead|deceased|death")),
+    (words.WITHDREW, re.compile(r"withdr(awn|ew|awal)")),
+    (words.TRANSPLANTED, re.compile(r"(already )?transplanted|donated")),
+    (LEFT, re.compile(r"removed?|removal|delisted|delisting|exit|archived|deleted")),
+    (INACTIVE, re.compile(r"excluded?|inactive|ineligible|unavailable|suspen(ded|sion)|hold")),
+    (INACTIVE, re.compile(r"paused|disabled|omit|skip|ignore|not (active|included|eligible)")),
+)
+_DATED_EVENTS = (
+    (words.TRANSPLANTED, re.compile(r"transplant(ation)?|tx|donation")),
+    (LEFT, re.compile(_LEAVING)),
+)
+"""Without "date", these headings may speak of an earlier graft or of a left kidney."""
+_ANOTHER_MATTER = re.compile(
+    r"previous|prior|earlier|history|ever|hep|hbv|hcv|hiv|cmv|ebv|smok|marital|employ|physical"
+    r"|activity|disease|infection|father|mother|parent|deceased donor|drug|alcohol"
+)
+
+
+class _Claim(NamedTuple):
+    """What one cell says of someone."""
+
+    possible: Possible
+    column: Column
+    word: str
+
+
+@dataclass(frozen=True)
+class Standing:
+    possible: Possible = WAITING
+    """Her outcome, or several if the file does not tell them apart."""
+    inactive: bool = False
+    """She still waits, but is marked as taking no part."""
+    date: Column | None = None
+    """Where her outcome's date belongs."""
+
+    @property
+    def waits(self) -> bool:
+        return self.possible == WAITING
+
+
+class Standings:
+    """Each column is read for the row's own person, or for the donor whom its heading names."""
+
+    def __init__(self, table: Table, options: Options) -> None:
+        self._table = table
+        self._stated = words.stated_meanings(options.outcomes)
+        self._worded: list[Column] = []
+        """Their cells are words or codes."""
+        self.flags: dict[Column, Possible] = {}
+        """What a yes means. Under `WAITING`, a no means inactive."""
+        self._events: dict[Column, Possible] = {}
+        """What a date in them means."""
+        self._dates: list[Column] = []
+        """They date whatever the words say."""
+        candidates = further_columns(table)
+        for column in candidates:
+            self._sort_by_heading(column)
+        for column in candidates:
+            if column not in self.columns:
+                self._sort_by_cells(column)
+        if self._worded:
+            self._dates += [c for c in candidates if _is_dated(c) and _STATUS.fullmatch(_gist(c))]
+        self._says_waiting = any(WAITING in self._meanings(column) for column in self._worded)
+        used = {words.word_key(cell) for column in self._worded for cell in column.known()}
+        for word in options.outcomes:
+            if words.word_key(str(word)) not in used:
+                table.notes.append(f"{table.source}: nobody has the outcome {shown(word)}.")
+
+    @property
+    def columns(self) -> list[Column]:
+        return [*self._worded, *self.flags, *self._events, *self._dates]
+
+    @property
+    def is_history(self) -> bool:
+        """Whether the table tells of patients who have left, and not only of who takes part."""
+        said = [m for c in self._worded if c.donor is None for m in self._meanings(c)]
+        said += [m for c, m in self._events.items() if c.donor is None and c.known()]
+        said += [LEFT for column in self._dates if column.donor is None and column.known()]
+        return any(meaning not in (WAITING, INACTIVE, ANY) for meaning in said)
+
+    def of(self, row: Row, donors: tuple[int | None, ...], *, exactly: bool = False) -> Standing:
+        """By the columns of these donors, where None is the row's own person.
+
+        With `exactly`, it is a fault if her outcome may be one of two.
+        """
+        claims = [claim for c in self.columns if c.donor in donors and (claim := self._say(c, row))]
+        inactive = [claim for claim in claims if claim.possible == INACTIVE]
+        claims = [claim for claim in claims if claim.possible not in (INACTIVE, ANY)]
+        dated = [c for c in self._dates if c.donor in donors and c.value(row)]
+        if not claims and not inactive and dated:
+            claims = [_Claim(LEFT, dated[0], "")]
+        if not claims and exactly and inactive and inactive[0].column in self._worded:
+            self._ask(inactive[0], WAITING | words.WITHDREW)
+        if not claims and not inactive:
+            self._check_empty(row, donors)
+        if any(claim.possible.isdisjoint({"died", "waiting"}) for claim in claims):
+            claims = [claim for claim in claims if claim.possible != words.DIED]  # She died later.
+        possible = ANY.intersection(*(claim.possible for claim in claims)) if claims else WAITING
+        if len(donors) > 1 and possible == words.TRANSPLANTED:
+            possible = frozenset({"exchange"})  # A non-directed donor has given.
+        if not possible:
+            said = " and ".join(dict.fromkeys(shown(claim.column.heading) for claim in claims))
+            row.fault(None, f"{said} disagree on what became of her. Correct one. {AS_TRAIT}")
+        elif exactly and len(possible) > 1:
+            self._ask(min(claims, key=lambda claim: len(claim.possible)), possible)
+        dated += [claim.column for claim in claims if claim.column in self._events]
+        date = next(iter([*dated, *self._dates]), None)
+        return Standing(possible, bool(inactive) and possible == WAITING, date)
+
+    def _sort_by_heading(self, column: Column) -> None:
+        gist, dated = _gist(column), _is_dated(column)
+        events = (*_EVENTS, *(_DATED_EVENTS if dated else ()))
+        event = next((meaning for meaning, heading in events if heading.fullmatch(gist)), None)
+        if "deceased donor" in " ".join(words_of(column.heading)):
+            return
+        if _OUTCOME.fullmatch(gist) or (dated and gist == "event"):
+            (self._dates if dated else self._worded).append(column)
+        elif event and (dated or any(map(is_date, column.known()))):
+            self._events[column] = event
+        elif event:
+            self.flags[column] = event
+        elif not dated and (_MEMBER.fullmatch(gist) or _is_in_pool(column)):
+            self.flags[column] = WAITING
+
+    def _sort_by_cells(self, column: Column) -> None:
+        """A status may be an urgency, and then it is a trait. In doubt, the user is asked."""
+        cells, gist, meanings = set(column.known()), _gist(column), self._meanings(column)
+        if not cells or _is_dated(column):
+            return
+        some_out = any(meaning not in (None, WAITING, ANY) for meaning in meanings)
+        are_flags = all(yes_or_no(cell) is not None for cell in cells)
+        if _STATUS.fullmatch(gist):
+            if some_out or (self._dates and not self._worded):
+                self._worded.append(column)
+                return
+            doubtful = are_flags and gist == "status"
+        elif _ANOTHER_MATTER.search(" ".join(words_of(column.heading))):
+            return
+        elif are_flags:
+            headings = (_MEMBER, *(heading for _, heading in _EVENTS))
+            doubtful = any(h.fullmatch(word) for h in headings for word in gist.split())
+            doubtful = doubtful and "use" not in gist.split()
+        else:
+            doubtful = some_out and 2 * meanings.count(None) <= len(meanings)
+            doubtful = doubtful and (WAITING in meanings or len(column.known()) < len(self._table))
+        if doubtful:
+            better = "'include', with yes for those who take part" if are_flags else "'outcome'"
+            problem = f"it may say who is in the pool. If so, head it {better}. {AS_TRAIT}"
+            self._table.fault_at(column.position, problem)
+
+    def _meanings(self, column: Column) -> list[Possible | None]:
+        return [self._meaning(cell) for cell in set(column.known())]
+
+    def _meaning(self, cell: str) -> Possible | None:
+        return self._stated.get(words.word_key(cell)) or words.meaning_of(cell)
+
+    def _say(self, column: Column, row: Row) -> _Claim | None:
+        cell = column.value(row)
+        if column in self.flags:
+            return self._flag(column, row, cell)
+        if not cell or column in self._dates:
+            return None
+        if column in self._events:
+            return _Claim(self._events[column], column, "")
+        if (meaning := self._meaning(cell)) is None:
+            self._ask(_Claim(ANY, column, cell), ANY)
+        return _Claim(meaning or ANY, column, cell)
+
+    def _flag(self, column: Column, row: Row, cell: str) -> _Claim | None:
+        """Where only the exceptions are marked, an empty cell is a no."""
+        meaning, answer = self.flags[column], True if cell in ("x", "X") else yes_or_no(cell)
+        if answer is None and (cell or (meaning == WAITING and column.known())):
+            problem = f"{shown(cell)} is neither yes nor no" if cell else "the cell is empty"
+            row.fault_at(column.position, f"{problem}. Write yes or no. {AS_TRAIT}")
+        if meaning == WAITING:
+            return _Claim(INACTIVE, column, "") if answer is False else None
+        return _Claim(meaning, column, "") if answer else None
+
+    def _check_empty(self, row: Row, donors: tuple[int | None, ...]) -> None:
+        """No outcome means that she waits, unless others are said to wait in so many words."""
+        own = [column for column in self._worded if column.donor is None and None in donors]
+        if own and self._says_waiting and not any(column.value(row) for column in own):
+            row.fault_at(own[0].position, "the cell is empty. Write 'waiting' if she still waits.")
+
+    def _ask(self, claim: _Claim, possible: Possible) -> None:
+        """One fault for each word, however many have it."""
+        kinds = [kind for kind in OUTCOMES if kind in possible]
+        choices = f"{', '.join(kinds[:-1])} or {kinds[-1]}"
+        if not claim.word:
+            problem = f"it does not say how a wait ended. Add a column 'outcome', with {choices}."
+        else:
+            problem = (
+                f"{shown(claim.word)} may mean {choices}. Write that in its cells, or if it "
+                f'always means the same, give --outcome "{claim.word}=KIND" (in a scenario, the '
+                "key arrivals.outcomes)."
+            )
+        self._table.fault_at(claim.column.position, problem)
+
+
+def _gist(column: Column) -> str:
+    """`include` for IncludeInMatchRun, and `death` for "Date of death"."""
+    return " ".join(word for word in column.words if not (_FILLER.fullmatch(word) or word in _WHEN))
+
+
+def _is_dated(column: Column) -> bool:
+    return not _WHEN.isdisjoint(column.words)
+
+
+def _is_in_pool(column: Column) -> bool:
+    return bool(re.fullmatch(r"(is )?in (the )?(pool|(match )?run)", " ".join(column.words)))
