@@ -12,6 +12,8 @@ from graftsim.matching.markets import Market, Stage
 
 NEVER = 2**31 - 1
 """The departure period of someone who does not leave."""
+CAUSES = ("died", "withdrew", "transplanted_elsewhere")
+"""Why a patient may leave without a transplant of the programme's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,14 @@ class History:
     """(donor, patient) pairs whose last-minute crossmatch fails, as the user's file says."""
     notice: int = 0
     """A departure is known in this many periods, the one at whose end it happens included."""
+    causes: Ints | None = None
+    """For each patient, the position in `CAUSES` of why she leaves, if she does."""
+    waited: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The periods that each patient has behind her on arrival. Left out, nobody has any."""
+
+    def __post_init__(self) -> None:
+        if not len(self.waited):
+            object.__setattr__(self, "waited", np.zeros_like(self.patients.arrival))
 
     def announced_departures(self, period: int) -> Floats | None:
         """For each patient, the period at whose end she is known to leave; otherwise infinite."""

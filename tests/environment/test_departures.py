@@ -230,3 +230,59 @@ def test_lung_urgency_has_the_flows_of_the_published_table():
     runs = [measures.metrics for r in range(20) for *_, measures in point.replicate(r)]
     assert 126 <= np.mean([run["all", "arrivals"] for run in runs]) - 193 <= 146
     assert 25 <= np.mean([run["all", "departed"] for run in runs]) <= 45
+
+
+PER_YEAR = {"died": 0.04, "withdrew": 0.10, "transplanted_elsewhere": 0.22}
+
+
+def kidney_history(departures):
+    scenario = Scenario(
+        market="kidney",
+        period_days=7,
+        arrivals={"per_period": 40_000, "compatible_pairs": 0, "single_donors": 0},
+        departures=departures,
+        policies=["two-way"],
+    )
+    return scenario.points[0].population.history(1)
+
+
+def test_yearly_rates_give_exponential_stays_and_causes_in_proportion():
+    history = kidney_history({"per_year": PER_YEAR})
+    within_a_year = history.patients.departure <= 52
+    assert_chance(within_a_year, 1 - np.exp(-0.36 * 364 / 365.25))
+    for position, rate in enumerate(PER_YEAR.values()):
+        assert_chance(history.causes[within_a_year] == position, rate / 0.36)
+
+
+def test_relative_rates_multiply_the_yearly_rate():
+    relative = {"relative_by_pra": {0: 1, 80: 0.5}, "relative_by_years": {0: 1, 1: 3}}
+    history = kidney_history({"per_year": PER_YEAR} | relative)
+    sensitised, departure = history.cohort.patients.pra >= 0.8, history.patients.departure
+    for who, factor in ((sensitised, 0.5), (~sensitised, 1)):
+        rate = factor * 0.36 * 364 / 365.25
+        assert_chance(departure[who] <= 52, 1 - np.exp(-rate))
+        assert_chance(departure[who & (departure > 52)] <= 104, 1 - np.exp(-3 * rate))
+
+
+def test_chances_by_wait_keep_the_proportions_of_the_causes():
+    history = kidney_history({"per_year": PER_YEAR, "by_wait": [0, 1]})
+    assert (history.patients.departure == 2).all()
+    assert_chance(history.causes == 0, 0.04 / 0.36)
+
+
+@pytest.mark.parametrize(
+    ("departures", "words"),
+    [
+        ({"per_year": 0.3}, "a rate for each cause"),
+        ({"per_year": {"dead": 0.3}}, "'dead' is no cause"),
+        ({"per_year": {"died": -1}}, "departures.per_year.died"),
+        ({"per_year": PER_YEAR, "rate": 0.1}, "in place of rate"),
+        ({"per_year": {"died": 0}, "by_wait": [0.1]}, "all zero"),
+        ({"rate": 0.1, "relative_by_pra": {0: 1}}, "multiply per_year"),
+        ({"per_year": PER_YEAR, "relative_by_pra": {80: 2}}, "from 0 upward"),
+        ({"per_year": PER_YEAR, "relative_by_pra": {0: 1, 0.8: 2}}, "whole per cent"),
+    ],
+)
+def test_bad_yearly_rates_are_refused(departures, words):
+    with pytest.raises(InputError, match=words):
+        kidney_history(departures)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from graftsim.environment.settings.departures import Departures
+from graftsim.environment.settings.market import Settings
 from graftsim.errors import InputError, suggest
 from graftsim.matching.arrays import Floats, Ints
 from graftsim.matching.cohort import Patients
@@ -24,31 +25,83 @@ class DepartureChances(NamedTuple):
     own: Floats
     by_wait: Floats
     """The last repeats."""
+    relative: Floats
+    """What her own rate is multiplied by at each wait. The last repeats."""
 
     @classmethod
     def of(
-        cls, departures: Departures, patients: Patients, places: Places, hospital: Ints
+        cls, settings: Settings | Departures, patients: Patients, places: Places, hospital: Ints
     ) -> "DepartureChances":
+        departures = settings if isinstance(settings, Departures) else settings.departures
+        years = getattr(settings, "period_years", None) or 1
         by_kind = [departures.by_kind.get(kind.label, np.nan) for kind in Kind]
         by_region = _by_region(departures.by_region, places)
         given = [np.take(by_kind, patients.kind), by_region[places.region_of[hospital]]]
         for name, by_level in departures.by_trait.items():
             trait = trait_with_levels(name, patients.traits)
             given.append(_by_level(name, by_level, trait)[trait.codes])
-        own = np.nan_to_num(np.fmax.reduce(given), nan=departures.rate)
-        return cls(own, np.array(departures.by_wait or [0], np.float64))
+        own = np.nan_to_num(np.fmax.reduce(given), nan=departures.base_chance(years))
+        if departures.relative_by_pra:
+            own = _at_times(own, _by_pra(departures.relative_by_pra, patients.pra))
+        relative = np.ones(1)
+        if bands := departures.relative_by_years:
+            waits = np.arange(max(map(float, bands)) / years + 1)
+            relative = _in_bands(bands, (waits + 0.5) * years)
+        return cls(own, np.array(departures.by_wait or [0], np.float64), relative)
+
+    @property
+    def settled(self) -> int:
+        """The wait from which nobody's chance changes any more."""
+        return max(len(self.by_wait), len(self.relative)) - 1
 
     def at(self, patients: Ints, waits: Ints) -> Floats:
         """The chances of these patients, given a row of waits for each."""
-        return np.maximum(self.own[patients, None], self.by_wait.take(waits, mode="clip"))
+        return self._at(self.own[patients, None], waits)
 
-    def waits(self, rng: Generator) -> Ints:
-        """The wait at which each leaves, or NEVER. One draw each, so higher chances shorten it."""
+    def waits(self, rng: Generator, seen: Ints) -> Ints:
+        """The wait at which each leaves, or NEVER, given that she was `seen` to wait so long.
+
+        One draw each, so higher chances shorten it.
+        """
         luck, waits = np.log1p(-rng.random(len(self.own))), np.empty(len(self.own))
         for own in np.unique(self.own):
             these = self.own == own
-            waits[these] = _outlasted(np.maximum(self.by_wait, own), luck[these])
+            chances = self._at(own, np.arange(self.settled + 1))
+            starts = np.minimum(seen, self.settled)
+            for start in np.unique(starts[these]):
+                alike = these & (starts == start)
+                waits[alike] = seen[alike] + _outlasted(chances[start:], luck[alike])
         return np.minimum(waits, NEVER).astype(np.int64)
+
+    def _at(self, own: Floats, waits: Ints) -> Floats:
+        if len(self.relative) > 1 or self.relative[0] != 1:
+            own = _at_times(own, self.relative.take(waits, mode="clip"))
+        return np.maximum(own, self.by_wait.take(waits, mode="clip"))
+
+
+def drawn_causes(departures: Departures, rng: Generator, n: int) -> Ints | None:
+    """Why each of n patients would leave. It does not depend on when."""
+    shares = departures.cause_shares
+    return None if shares is None else shares.cumsum()[:-1].searchsorted(rng.random(n), "right")
+
+
+def _at_times(chance: Floats, factor: Floats) -> Floats:
+    """The chance of an event whose rate is so many times as high."""
+    return 1 - (1 - chance) ** factor
+
+
+def _in_bands(bands: Mapping[str, float], values: Floats) -> Floats:
+    starts, factors = np.array(sorted((float(start), f) for start, f in bands.items())).T
+    return np.asarray(factors[starts.searchsorted(values, side="right") - 1])
+
+
+def _by_pra(bands: Mapping[str, float], pra: Floats) -> Floats:
+    if unknown := np.count_nonzero(np.isnan(pra)):
+        raise InputError(
+            f"departures.relative_by_pra: {unknown} of {len(pra)} patients have no PRA. Give each "
+            "one, or remove the key."
+        )
+    return _in_bands(bands, 100 * pra + 1e-7)  # The margin keeps 0.29 in the band from 29.
 
 
 def _outlasted(chances: Floats, luck: Floats) -> Floats:

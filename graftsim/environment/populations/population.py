@@ -1,5 +1,6 @@
 """Drawing a replication's history: who arrives when and where, falls ill and leaves."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -8,9 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from graftsim.environment.populations.departures import DepartureChances, trait_with_levels
-from graftsim.environment.populations.groups import Streams, joined
-from graftsim.environment.populations.sources import completed, pools_of, sources_of, supplied_by
+from graftsim.environment.populations.departures import (
+    DepartureChances,
+    drawn_causes,
+    trait_with_levels,
+)
+from graftsim.environment.populations.groups import Group, Streams, joined
+from graftsim.environment.populations.sources import (
+    Source,
+    completed,
+    pools_of,
+    sources_of,
+    supplied_by,
+)
 from graftsim.environment.populations.user_pools import AddedDonors, Replayed
 from graftsim.environment.settings.market import Settings
 from graftsim.environment.streams import failures_before_success, stream
@@ -31,13 +42,17 @@ class Population:
         self.market = MARKETS[settings.market]
         self.files: dict[str, Path] = {}
         """The user's files that were read, by the name that the scenario gives them."""
-        pools = pools_of(settings, folder, self.files)
+        self.pools = pools = pools_of(settings, folder, self.files)
+        """The users' people, by the key of `[arrivals]` that names their file."""
+        self._folder = folder
+        self._calibrations: dict[str, Any] = {}
+        self._added: list[Callable[[Streams], Group]] = []
         self._supplied = supplied_by(pools, settings)
         self.settings = completed(settings, self._supplied)
         """With the periods and the places that a pool file supplies."""
         self.places = self.settings.geography.places
         notes: list[str] = []
-        self._sources = sources_of(pools, self.settings, folder, self.files, notes)
+        self._sources = self._sources_for(self.settings, notes)
         self.notes = list(dict.fromkeys(notes))
         """Assumptions made about the user's data, to be shown with the results."""
         self.size = sum(source.size for source in self._sources)
@@ -69,11 +84,36 @@ class Population:
         found = {key: value for s in self._sources for key, value in s.defaults().items()}
         return found | self._supplied
 
+    def with_settings(self, settings: Settings) -> "Population":
+        """The same under completed settings that differ in numbers alone. No file is read."""
+        other = copy(self)
+        other.__dict__.pop("sample", None)
+        other.settings, other.places = settings, settings.geography.places
+        other._sources = self._sources_for(settings, [])
+        other.size = sum(source.size for source in other._sources)
+        return other
+
+    def lasting(self, periods: int) -> "Population":
+        """The same market over so many periods."""
+        return self.with_settings(self.settings.model_copy(update={"periods": periods}))
+
+    def with_added(self, draw: Callable[[Streams], Group]) -> "Population":
+        """The same with some more people, who come last so that nobody else's draws move."""
+        other = self.with_settings(self.settings)
+        other._added = [*self._added, draw]
+        return other
+
+    def departure_chances(self, history: History) -> DepartureChances:
+        patients, hospital = history.cohort.patients, history.patients.hospital
+        return DepartureChances.of(self.settings, patients, self.places, hospital)
+
     def without_added_donors(self) -> "Population":
         """What draws the same people, but for an initial file that holds only donors."""
-        if not isinstance(self._sources[-1], AddedDonors):
-            return self
         rest = copy(self)
+        rest._added = []
+        if not isinstance(self._sources[-1], AddedDonors):
+            return rest
+        rest.pools = {key: file for key, file in self.pools.items() if key != "initial"}
         rest._sources = self._sources[:-1]
         arrivals = self.settings.arrivals.model_copy(update={"initial": 0})
         rest.settings = self.settings.model_copy(update={"arrivals": arrivals})
@@ -84,7 +124,9 @@ class Population:
         return self.draw(partial(stream, self.settings.seed, replication))
 
     def draw(self, streams: Streams) -> History:
-        people = joined([source.draw(streams) for source in self._sources])
+        people = joined(
+            [draw(streams) for draw in (*(s.draw for s in self._sources), *self._added)]
+        )
         if self.settings.compatibility == "blood":
             people = replace(people, cohort=people.cohort.blood_only(), failing=frozenset())
         stays = people.patients
@@ -102,7 +144,15 @@ class Population:
             donor_ids,
             people.failing,
             self.settings.departures.notice,
+            self._causes(streams, len(stays.arrival)),
         )
+
+    def _sources_for(self, settings: Settings, notes: list[str]) -> list[Source]:
+        return sources_of(self.pools, settings, self._folder, self.files, notes, self._calibrations)
+
+    def _causes(self, streams: Streams, n: int) -> Ints | None:
+        departures = self.settings.departures
+        return drawn_causes(departures, streams("causes"), n) if departures.per_year else None
 
     def _check_traits_apply(self, from_files: list[Cohort]) -> None:
         if len(from_files) < len(self._sources):
@@ -123,15 +173,16 @@ class Population:
             for cohort in from_files:
                 if name in cohort.patients.traits and len(cohort.patients):
                     trait_with_levels(name, cohort.patients.traits)
-        if departures.by_trait or departures.by_region:
+        if departures.by_trait or departures.by_region or departures.relative_by_pra:
             _ = self.sample
 
     def _departures(self, streams: Streams, patients: Patients, stays: Stays) -> Ints:
         departures = self.settings.departures
-        chances = DepartureChances.of(departures, patients, self.places, stays.hospital)
+        chances = DepartureChances.of(self.settings, patients, self.places, stays.hospital)
         if not any(departures.chances):
             return np.full(len(patients), NEVER)
-        return np.asarray(np.minimum(stays.arrival + chances.waits(streams("departures")), NEVER))
+        waits = chances.waits(streams("departures"), np.zeros_like(stays.arrival))
+        return np.asarray(np.minimum(stays.arrival + waits, NEVER))
 
     def _spells(self, streams: Streams, stays: Stays) -> Ints:
         """Spells of unavailability. Each follows at least one available period."""

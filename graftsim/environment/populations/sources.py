@@ -83,6 +83,7 @@ def sources_of(
     folder: Path,
     files: dict[str, Path],
     notes: list[str],
+    calibrations: dict[str, Any],
 ) -> list[Source]:
     sources: list[Any] = [
         _FROM_FILE[key](file, settings, notes) for key, file in pools.items() if file.patient_ids
