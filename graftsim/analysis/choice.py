@@ -35,6 +35,14 @@ def simultaneous(differences: pd.DataFrame, risk: float = RISK) -> pd.DataFrame:
     return differences.assign(ci_low=mean - half, ci_high=mean + half, clear=clear)
 
 
+def paired(gains: pd.DataFrame) -> pd.DataFrame:
+    """A row like those of `comparisons` for each column of gains by replication."""
+    mean, sd, count = (each.to_numpy() for each in (gains.mean(), gains.std(), gains.count()))
+    half = standard_errors(count, RISK) * sd / np.sqrt(count.clip(min=1))
+    figures = {"difference": mean, "sd": sd, "ci_low": mean - half, "ci_high": mean + half}
+    return pd.DataFrame({"policy": list(gains), **figures, "replications": count})
+
+
 def family_size(differences: pd.DataFrame) -> int:
     """How many chances of a false claim the rows hold. Rows that repeat each other are one."""
     varying = differences[(differences["sd"] > 0) | (differences["difference"].abs() > 0)]
