@@ -11,6 +11,16 @@ class GraftsimError(Exception):
 class InputError(GraftsimError, ValueError):
     """Bad input. The message names the place, the value and the fix; the exit status is 2."""
 
+    def __init__(self, *args: object, key: str | None = None) -> None:
+        super().__init__(*args)
+        self.key = key
+        """The dotted key of a scenario that is at fault, if one is."""
+
+    def within(self, place: object, key: str | None = None) -> "InputError":
+        """The same error after the place in which it arose, and about `key` if that is given."""
+        kind = TooLargeError if isinstance(self, TooLargeError) else InputError
+        return kind(f"{place}: {self}", key=key or self.key)
+
 
 class TooLargeError(InputError):
     """A problem past one of the stated limits."""

@@ -11,8 +11,8 @@ from graftsim.cli.studies import Plugins
 def command(plugin: Plugins = None) -> None:
     """List the built-in scenarios, policies, strategies, calibrations and published tables."""
     from graftsim.environment.populations.catalogue import calibration_files
+    from graftsim.plugins.loading import load_plugin
     from graftsim.policies import catalogue
-    from graftsim.policies.plugins import load_plugin
     from graftsim.policies.strategies import strategies
     from graftsim.scenarios.catalogue import scenario_files
     from graftsim.studies.published.catalogue import TABLES

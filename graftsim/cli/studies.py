@@ -45,7 +45,7 @@ _SECONDS_BETWEEN_LINES = 30
 def scenario_of(
     source: str, changes: list[str] | None, plugins: list[Path] | None, **flags: object
 ) -> "Scenario":
-    from graftsim.policies.plugins import load_plugin
+    from graftsim.plugins.loading import load_plugin
     from graftsim.scenarios.keys import read_assignment
     from graftsim.scenarios.scenario import Scenario
 

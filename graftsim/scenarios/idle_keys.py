@@ -1,23 +1,72 @@
-"""Keys that a scenario may hold, but that change nothing at some point of it. The results say so.
+"""Keys that change nothing. They are refused or noted, lest a user believe that they took effect.
 
-`applicability` refuses others outright. These stay legal, as saved scenarios hold them.
+One that lacks another key is refused. One that is idle only among these people, or under these
+policies, gets a note: saved scenarios hold such keys. An uncertain key is refused either way.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from graftsim.environment.populations.catalogue import DEFAULT_POPULATION
 from graftsim.environment.populations.population import Population
 from graftsim.environment.populations.user_pools import READING_KEYS
 from graftsim.environment.settings.market import Settings
-from graftsim.matching.markets import Kind
+from graftsim.errors import InputError
+from graftsim.matching.markets import MARKETS, Kind
 from graftsim.policies.options import PolicyTable
 from graftsim.policies.programme import Round
-from graftsim.policies.protocol import wants_compatible_pairs
-from graftsim.scenarios.keys import flatten
+from graftsim.scenarios.keys import Keys, covers, flatten
+
+if TYPE_CHECKING:
+    from graftsim.scenarios.point import Point
 
 _Idle = Iterator[tuple[str, str]]
-"""Keys or tables, each with the circumstance in which it does nothing."""
+"""Keys or tables, each with what it lacks, or with the circumstance in which it does nothing."""
 
+_ORGANS = tuple(MARKETS)
+ONLY_IN = {
+    "population": _ORGANS,
+    "compatibility": _ORGANS,
+    "arrivals.compatible_pairs": ("kidney",),
+    "arrivals.single_donors": ("kidney",),
+    "arrivals.single_patients": ("kidney",),
+    "arrivals.slk_share": ("liver-kidney",),
+    "arrivals.mix": ("liver-kidney",),
+    "arrivals.replay": _ORGANS,
+    "arrivals.resample": _ORGANS,
+    "arrivals.outcomes": _ORGANS,
+    "arrivals.until": _ORGANS,
+    "arrivals.tried_size": _ORGANS,
+    "traits": _ORGANS,
+    "departures.by_wait": _ORGANS,
+    "departures.by_trait": _ORGANS,
+    "departures.by_region": _ORGANS,
+    "departures.per_year": _ORGANS,
+    "departures.relative_by_pra": _ORGANS,
+    "departures.relative_by_years": _ORGANS,
+    "departures.notice": _ORGANS,
+    "unavailability": _ORGANS,
+    "surgery": _ORGANS,
+    "chains": ("kidney",),
+    "compatible_pairs": ("kidney",),
+    "geography.allocation": _ORGANS,
+    "geography.populations": _ORGANS,
+    "geography.distances": _ORGANS,
+    "second_choice.blood_incompatible": ("kidney",),
+    "second_choice.right_lobe": ("liver",),
+    "second_choice": ("kidney", "liver"),
+    "outcomes": _ORGANS,
+    "slots": _ORGANS,
+    "residency": ("residency",),
+}
+"""The keys and tables that only some markets have."""
+_SWITCHED_ON_BY = {
+    "surgery.recourse": ("surgery.crossmatch_failure", "surgery.delay"),
+    "surgery.retest": ("surgery.crossmatch_failure",),
+    "unavailability.mean_duration": ("unavailability.rate",),
+    "chains.renege": ("chains.bridge_donors",),
+    "chains.bridge_patience": ("chains.bridge_donors",),
+}
 _HIGHEST_HOLDS = "and the highest holds"
 _OF_DRAWN_PEOPLE = (
     "population",
@@ -30,60 +79,120 @@ _OF_DRAWN_PEOPLE = (
 )
 
 
-def notes_on_market(
-    settings: Settings, population: Population | None, rounds: Sequence[Round]
-) -> Iterator[str]:
-    """A note for each idle key that is not at its default. Residency has no `population`."""
-    changed = dict(flatten(settings.model_dump(exclude_defaults=True)))
-    if settings.population == DEFAULT_POPULATION.get(settings.market):
+def check_market(settings: Settings) -> None:
+    for key in _changed(settings):
+        for table, markets in ONLY_IN.items():
+            if covers(table, key) and settings.market not in markets:
+                raise InputError(
+                    f"'{key}' cannot apply to the {settings.market} market (it is for: "
+                    f"{', '.join(markets)}). Remove it.",
+                    key,
+                )
+
+
+def check_effect(points: Sequence["Point"], varied: Collection[str]) -> None:
+    """Refuse a key that has no effect at any point. The varied ones are swept or uncertain."""
+    faults: dict[str, str] = {}
+    working = set()
+    for point in points:
+        found = {
+            key: f"cannot apply without {need}. Add that, or remove the key"
+            for key, need in _lacking(point, varied)
+        }
+        for key in point.uncertain:
+            if where := _idle_where(point, key):
+                found[key] = f"has no effect where {where}. Take it out of [uncertain]"
+        set_keys = [*_changed(point.settings), *_scheduling_keys(point), *varied]
+        faults |= {key: found[key] for key in set_keys if key in found}
+        working.update(key for key in set_keys if key not in found)
+    for key, fault in faults.items():
+        if key not in working:
+            raise InputError(f"'{key}' {fault}.", key)
+
+
+def notes(point: "Point") -> Iterator[str]:
+    """A note for each idle key or option that is not at its default."""
+    changed = _changed(point.settings)
+    if point.settings.population == DEFAULT_POPULATION.get(point.settings.market):
         changed.pop("population", None)
-    idle = _in_organ_market(population, rounds) if population else _in_residency(settings)
-    for table, where in (*_in_any_market(settings), *idle):
+    for table, where in _in_market(point):
         for key, value in changed.items():
             # A chance of 0 for some patients is a wish like any other.
             wished = value or (value == 0 and where.endswith(_HIGHEST_HOLDS))
-            if wished and f"{key}.".startswith(f"{table}."):
+            if wished and covers(table, key):
                 yield f"{key} has no effect where {where}."
+    for policy in point.policies:
+        for option, where in _in_policy(point, policy):
+            yield f"Under {policy['label']}, {option} has no effect where {where}."
 
 
-def notes_on_policy(
-    policy: PolicyTable, population: Population, rounds: Sequence[Round]
-) -> Iterator[str]:
-    """The same for a policy's options, those of the policies within it included."""
-    idle = [
-        (option, where)
-        for option, where in _options(population, rounds)
-        if any(round_.table.get(option) for round_ in rounds)
-    ]
-    waits = any(round_.table.get("priority") == "longest-waiting" for round_ in rounds)
-    if waits and population.settings.periods == 1:
-        idle.append(("priority", "there is one period, so that nobody has waited"))
-    lent_to_nation = policy.get("national_every") and "national" not in policy
-    if set(policy.get("by_region", ())) == set(population.places.regions) and not lent_to_nation:
-        idle.append(("within", "by_region names every region"))
-    for option, where in idle:
-        yield f"Under {policy['label']}, {option} has no effect where {where}."
-    settings = population.settings
-    intervals = [round_.every for round_ in rounds if round_.table["name"] == "last-chance"]
-    if intervals and _leave_unannounced(population):
-        needed = max(intervals) + settings.surgery.delay
-        if settings.departures.notice < needed <= settings.periods - min(intervals):
-            yield (
-                f"Under {policy['label']}, exchanges wait until a member is known to be leaving, "
-                f"and with departures.notice = {settings.departures.notice} patients leave before "
-                f"it can act. It needs a notice of {needed} to catch them all."
-            )
+def _changed(settings: Settings) -> Keys:
+    keys = flatten(settings.model_dump(exclude_defaults=True))
+    return {key: value for key, value in keys if value not in ({}, [])}
 
 
-def _leave_unannounced(population: Population) -> bool:
-    """The end of a fixed longest stay needs no notice."""
-    chances = population.settings.departures.chances
-    return population.has_own_departures or any(0 < chance < 1 for chance in chances)
+def _rounds(point: "Point") -> list[Round]:
+    return [round_ for policy in point.policies for round_ in point.rounds(policy)]
 
 
-def _in_any_market(settings: Settings) -> _Idle:
-    if not settings.arrivals.per_period:
+def _scheduling_keys(point: "Point") -> Iterator[str]:
+    for policy in point.policies:
+        if policy["every"] > 1:
+            yield f"policies.{policy['label']}.every"
+        if "national" in policy:
+            yield f"policies.{policy['label']}.national"
+
+
+def _idle_where(point: "Point", key: str) -> str | None:
+    """The circumstance in which a key of the market, or an option of every policy, is idle."""
+    if not key.startswith("policies."):
+        return next((where for table, where in _in_market(point) if covers(table, key)), None)
+    option = key.rpartition(".")[2]
+    wheres = [dict(_in_policy(point, policy)).get(option) for policy in point.policies]
+    return next(filter(None, wheres), None)
+
+
+def _lacking(point: "Point", varied: Collection[str]) -> _Idle:
+    settings, people = point.settings, point.population
+    if settings.residency and not settings.residency.urban:
+        yield "residency.urban_pull", "a region in residency.urban"
+    if not isinstance(people, Population):
+        return
+    given = dict(flatten(settings.model_dump(exclude_unset=True)))
+    if isinstance(settings.surgery.crossmatch_failure, dict):
+        given["surgery.crossmatch_failure"] = bool(settings.surgery.failure)
+    for key, switches in _SWITCHED_ON_BY.items():
+        # To turn a friction off for one run, it is enough to set its switch to 0 or false.
+        turned_off = key not in varied and any(switch in given for switch in switches)
+        if not turned_off and not any(map(given.get, switches)):
+            yield key, " or ".join(switches)
+    nobody_leaves = not people.has_own_departures and not any(settings.departures.chances)
+    if nobody_leaves and ("departures.notice" in varied or "departures.rate" not in given):
+        yield "departures.notice", "departures.rate or another chance of leaving"
+    for policy in point.policies:
+        if all(round_.every != policy["every"] for round_ in point.rounds(policy)):
+            yield f"policies.{policy['label']}.every", "a run that has no `every` of its own"
+        if policy.get("national_every") == 0:
+            yield f"policies.{policy['label']}.national", "national_every"
+    rounds = _rounds(point)
+    if not any(round_.declares.compatible_pairs for round_ in rounds):
+        yield "compatible_pairs.patience", "a policy with compatible_pairs = true"
+    for key in () if settings.arrivals.from_file else varied:
+        table = key.partition(".")[0]
+        subject = key.rpartition(".")[2] if table == "policies" else table
+        if subject in ("chains", "max_chain") and not _chains_start(people, rounds):
+            yield key, "arrivals.single_donors"
+        if subject == "compatible_pairs" and settings.arrivals.compatible_pairs == 0:
+            yield key, "arrivals.compatible_pairs"
+
+
+def _in_market(point: "Point") -> _Idle:
+    if not point.settings.arrivals.per_period:
         yield "arrivals.process", "arrivals.per_period is 0"
+    if isinstance(point.population, Population):
+        yield from _in_organ_market(point.population, _rounds(point))
+    else:
+        yield from _in_residency(point.settings)
 
 
 def _in_residency(settings: Settings) -> _Idle:
@@ -107,14 +216,16 @@ def _in_organ_market(population: Population, rounds: Sequence[Round]) -> _Idle:
         yield "geography.distances", "there is one region"
     if len(population.places.hospitals) == 1:
         yield "geography.allocation", "there is one hospital"
-    if not arrivals.replay:
+    if not arrivals.replay and settings.period_days is None:
         yield "arrivals.period_days", "no file is replayed"
     yield from _in_departures(population)
+    if not any(round_.declares.looks_ahead for round_ in rounds):
+        yield "departures.notice", "no policy looks ahead"
     if not _chains_start(population, rounds):
         yield "chains", "no single donor arrives"
     if Kind.COMPATIBLE not in population.kinds:
         yield "compatible_pairs", "no compatible pair arrives"
-    elif all(round_.every == 1 for round_ in rounds if wants_compatible_pairs(round_.policy())):
+    elif all(round_.every == 1 for round_ in rounds if round_.declares.compatible_pairs):
         yield "compatible_pairs", "compatible pairs find a match run in every period"
 
 
@@ -151,14 +262,25 @@ def _in_departures(population: Population) -> _Idle:
         yield "departures.by_wait", outranked
 
 
-def _options(population: Population, rounds: Sequence[Round]) -> _Idle:
-    if not _chains_start(population, rounds):
-        yield "max_chain", "no single donor arrives"
-    if Kind.COMPATIBLE not in population.kinds:
-        yield "compatible_pairs", "no compatible pair arrives"
-    if not population.has_scores:
-        yield "scores", "the people do not all come from one file with scores"
+def _in_policy(point: "Point", policy: PolicyTable) -> _Idle:
+    """A policy's options that are set and idle, those of the policies within it included."""
+    people, rounds = point.population, point.rounds(policy)
+    if not isinstance(people, Population):
+        return
+    for option, idle, where in (
+        ("max_chain", not _chains_start(people, rounds), "no single donor arrives"),
+        ("compatible_pairs", Kind.COMPATIBLE not in people.kinds, "no compatible pair arrives"),
+        ("scores", not people.has_scores, "the people do not all come from one file with scores"),
+    ):
+        if idle and any(round_.table.get(option) for round_ in rounds):
+            yield option, where
+    waits = any(round_.table.get("priority") == "longest-waiting" for round_ in rounds)
+    if waits and point.settings.periods == 1:
+        yield "priority", "there is one period, so that nobody has waited"
+    lent_to_nation = policy.get("national_every") and "national" not in policy
+    if set(policy.get("by_region", ())) == set(people.places.regions) and not lent_to_nation:
+        yield "within", "by_region names every region"
 
 
 def _chains_start(population: Population, rounds: Sequence[Round]) -> bool:
-    return population.has_single_donors or any(r.table.get("list_share") for r in rounds)
+    return population.has_single_donors or any(r.declares.releases_donors for r in rounds)

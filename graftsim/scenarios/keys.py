@@ -1,15 +1,30 @@
 """Dotted keys, such as `geography.regions` or `policies.national.max_size`, in nested tables."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from datetime import date
 from os import PathLike, fspath
 from typing import Any
 
 from graftsim.errors import InputError, suggest
 from graftsim.policies.catalogue import find
+from graftsim.version import FORMAT
 
 Keys = dict[str, Any]
+
+STUDY_KEYS: Keys = {
+    "format": FORMAT,
+    "description": "",
+    "based_on": "",
+    "replications": 100,
+    "summaries_only": False,
+}
+"""The keys that hold for the whole study, with their defaults."""
+STUDY_TABLES = ("question", "sources", "sweep", "uncertain")
+_OF_A_GROUP = re.compile(r"([^=]*\.(?:bonus|points)\.[^{]*)=(.*)")
+"""As in `policies.mine.bonus.cpra=95-100=0.5`, where the key holds an equals sign of its own."""
 
 
 def plain(value: Any) -> Any:
@@ -18,6 +33,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
+    if isinstance(value, date):
+        return value.isoformat()
     if isinstance(value, PathLike):
         return fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -29,6 +46,11 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+def covers(table: str, key: str) -> bool:
+    """Whether a dotted key is this one, or lies within it."""
+    return f"{key}.".startswith(f"{table}.")
 
 
 def assign(keys: Keys, dotted: str, value: Any) -> None:
@@ -49,6 +71,8 @@ def assign(keys: Keys, dotted: str, value: Any) -> None:
 def read_assignment(text: str) -> tuple[str, Any]:
     """The key and value of `KEY=VALUE`. A value that is not TOML is taken as text."""
     key, equals, value = (part.strip() for part in text.partition("="))
+    if found := _OF_A_GROUP.fullmatch(text):
+        key, value = found[1].strip(), found[2].strip()
     if not equals or not key or not value:
         raise InputError(f"--set {text}: write KEY=VALUE, such as --set departures.rate=0.02.")
     try:
@@ -89,8 +113,9 @@ def _select(policies: list[Keys], rest: str, dotted: str) -> tuple[list[Keys], s
 
 def _takers(table: Keys, option: str) -> Iterator[Keys]:
     """The policy itself if it has the option, or else those within it that do."""
-    parameters = find(table.get("name")).parameters
-    if option in ("name", "every", *parameters):
+    entry = find(table.get("name"))
+    parameters = entry.parameters
+    if entry.takes(option):
         yield table
         return
     if "within" in parameters and isinstance(usual := parameters["within"].default, dict):

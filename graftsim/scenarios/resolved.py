@@ -6,7 +6,7 @@ from hashlib import file_digest, sha256
 from pathlib import Path
 from typing import Any
 
-from graftsim.scenarios.applicability import ONLY_IN
+from graftsim.scenarios.idle_keys import ONLY_IN
 from graftsim.scenarios.keys import Keys, assign, flatten, plain
 from graftsim.scenarios.point import Point
 
@@ -21,6 +21,13 @@ def resolved_keys(given: Keys, points: Sequence[Point], sweep: Mapping[str, list
     return _with_files(keys, files, lambda path: str(path.absolute())) | policies  # type: ignore[no-any-return]
 
 
+def flat_keys(point: Point) -> Keys:
+    """Every key of a point by its dotted name, a policy's under its label."""
+    keys = _keys_of(point)
+    keys["policies"] = {table["label"]: table for table in keys["policies"]}
+    return dict(flatten(keys))
+
+
 def fingerprint(points: Sequence[Point]) -> str:
     """The same for the same settings and the same contents of the data files, wherever they are."""
     digest = sha256()
@@ -31,6 +38,7 @@ def fingerprint(points: Sequence[Point]) -> str:
             with path.open("rb") as file:
                 hashes[path] = file_digest(file, "sha256").hexdigest()
         keys = _with_files(_keys_of(point), files, hashes.__getitem__)
+        keys["uncertain"] = {key: each.range.as_given() for key, each in point.uncertain.items()}
         digest.update(json.dumps([keys, sorted(hashes[path] for path in files.values())]).encode())
     return digest.hexdigest()
 
@@ -55,7 +63,7 @@ def _tidy(table: Keys) -> Keys:
             value = _tidy(value)
         elif isinstance(value, float) and value.is_integer():
             value = int(value)
-        if value != {}:
+        if value != {} and (value != [] or key != "crossed_groups"):
             tidy[key] = value
     return tidy
 

@@ -6,10 +6,9 @@ from math import prod
 from typing import Any
 
 from graftsim.errors import InputError, TooLargeError
-from graftsim.scenarios.keys import Keys, as_text, flatten
+from graftsim.scenarios.keys import STUDY_KEYS, STUDY_TABLES, Keys, as_text, flatten
 
 MAX_POINTS = 2_000
-_OF_THE_STUDY = ("format", "description", "replications", "summaries_only", "sweep")
 
 
 def axes_of(sweep: Any) -> dict[str, list[Any]]:
@@ -17,7 +16,7 @@ def axes_of(sweep: Any) -> dict[str, list[Any]]:
         raise InputError('sweep should be a table, such as [sweep] "periods" = [10, 20].')
     axes = dict(flatten(sweep))
     for key, values in axes.items():
-        if key.partition(".")[0] in _OF_THE_STUDY:
+        if key.partition(".")[0] in (*STUDY_KEYS, *STUDY_TABLES):
             raise InputError(f"sweep: '{key}' holds for the whole study. Take it out of the sweep.")
         if not isinstance(values, list) or not values:
             raise InputError(f"sweep: '{key}' needs a list of values, such as [1, 2, 4].")

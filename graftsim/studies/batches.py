@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 import pyarrow as pa
 
 from graftsim.errors import PluginError
-from graftsim.policies.files_read import FileRead, noting_files_read
-from graftsim.policies.plugins import Plugins, PortablePlugins
+from graftsim.plugins.files_read import FileRead, noting_files_read
+from graftsim.plugins.loading import Plugins, PortablePlugins
 from graftsim.studies import workers
 from graftsim.studies.folder import Versions, installed_versions
 from graftsim.studies.store import Batch, pack

@@ -36,14 +36,32 @@ _CSV = (
     "members",
     "gains",
     "profiles",
+    "uncertainty",
+    "sensitivity",
+    "options",
+    "responses",
+    "estimates",
+    "backtest",
 )
 _OUR_FILES = (
     "report.html",
     "scenario.toml",
+    "replay.toml",
+    "forecast.toml",
     *(f"{name}.csv" for name in _CSV),
     *(f"{name}.parquet" for name in LARGE_TABLES),
 )
-_LIBRARIES = ("mesa", "simpy", "numpy", "scipy", "numba", "highspy", "pandas", "pyarrow")
+_LIBRARIES = (
+    "mesa",
+    "simpy",
+    "numpy",
+    "scipy",
+    "numba",
+    "highspy",
+    "pandas",
+    "pyarrow",
+    "mhcgnomes",
+)
 
 Manifest = dict[str, Any]
 Versions = dict[str, str]

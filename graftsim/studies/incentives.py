@@ -18,9 +18,10 @@ from graftsim.analysis.members import transplants_by_member
 from graftsim.environment.populations.population import Population
 from graftsim.errors import InputError
 from graftsim.matching.arrays import Ints
+from graftsim.plugins.loading import Plugins
+from graftsim.policies.catalogue import find
 from graftsim.policies.cooperative import Cooperative
 from graftsim.policies.options import PolicyTable
-from graftsim.policies.plugins import Plugins
 from graftsim.policies.strategies import find_strategy
 from graftsim.scenarios.cooperation import like_members
 from graftsim.scenarios.point import Point
@@ -102,9 +103,11 @@ class IncentivesJob:
         return {"counts": pa.table(columns)}
 
     def _replicate(self, replication: int) -> Iterator[Ints]:
-        point = self.point
+        point = self.point.in_replication(replication)
         history = point.population.history(replication)
+        drawn = {table["label"]: table for table in point.policies}
         for table, plan in self.trials:
+            table = drawn[table["label"]] | {"shares": table["shares"]}
             column = table["members"].removesuffix("s")
             for profile in plan.runs:
                 by_member = dict(zip(plan.members, profile, strict=True))
@@ -154,7 +157,7 @@ def _study_of(scenario: Scenario, asked: Sequence[str], tolerance: float) -> Stu
 
 
 def _joint_policies(point: Point) -> list[tuple[PolicyTable, Cooperative]]:
-    tables = [table for table in point.policies if table["name"] == "cooperative"]
+    tables = [table for table in point.policies if find(table["name"]).declares.members_choose]
     if not tables:
         raise InputError(
             "no policy of this scenario has members who choose. Add a [[policies]] table with "
@@ -185,7 +188,8 @@ def _notes(point: Point) -> Iterator[str]:
     for table, policy in _joint_policies(point):
         if [strategy.name for strategy in policy.strategies] != [SHARE]:
             yield f"Under {table['label']}, the profiles take the place of strategy and by_member."
-    if others := [table["label"] for table in point.policies if table["name"] != "cooperative"]:
+    labels = [table["label"] for table in judged]
+    if others := [table["label"] for table in point.policies if table["label"] not in labels]:
         yield f"Only cooperative policies are judged, and not “{'”, “'.join(others)}”."
 
 

@@ -6,9 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from graftsim.environment.populations.population import Population
 from graftsim.errors import InputError
-from graftsim.matching.traits import shareable
 from graftsim.scenarios.point import Point
 from graftsim.studies.columns import Block, add_up, metric_block, stack, tally_blocks
 
@@ -46,18 +44,13 @@ class PointJob:
 def trait_columns(points: Sequence[Point]) -> dict[str, dict[str, pa.DataType]]:
     columns: dict[str, dict[str, pa.DataType]] = {"patients": {}, "grafts": {}}
     for point in points:
-        if not isinstance(point.population, Population):
-            continue
-        cohort = point.population.sample
-        sides = ("patients", "", cohort.patients), ("grafts", "donor_", cohort.donors)
-        for table, prefix, people in sides:
-            for name, trait in shareable(people.traits).items():
-                kind = pa.string() if trait.is_text else pa.float64()
-                if columns[table].setdefault(prefix + name, kind) != kind:
-                    raise InputError(
-                        f"sweep: the trait '{name}' is a number at one point and text at another. "
-                        "Give it in the same form at all."
-                    )
+        for table, name, trait in point.setup.trait_columns():
+            kind = pa.string() if trait.is_text else pa.float64()
+            if columns[table].setdefault(name, kind) != kind:
+                raise InputError(
+                    f"sweep: the trait '{name.removeprefix('donor_')}' is a number at one point "
+                    "and text at another. Give it in the same form at all."
+                )
     return columns
 
 

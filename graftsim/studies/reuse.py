@@ -13,7 +13,7 @@ from pathlib import Path
 
 from graftsim.errors import InputError
 from graftsim.formats.atomic import replacing
-from graftsim.policies.files_read import FileRead
+from graftsim.plugins.files_read import FileRead
 from graftsim.studies.batches import BatchRunner, FinishedBatch
 from graftsim.studies.folder import STORE, Manifest, Versions, read_manifest, write_manifest
 from graftsim.studies.store import Batch, Store, unpack

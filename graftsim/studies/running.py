@@ -12,9 +12,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from graftsim.plugins.loading import Plugins
 from graftsim.policies.catalogue import find
-from graftsim.policies.options import PolicyTable
-from graftsim.policies.plugins import Plugins
+from graftsim.policies.explanation import explain
+from graftsim.policies.options import PolicyTable, is_ceiling
 from graftsim.scenarios.point import Point
 from graftsim.scenarios.resolved import fingerprint
 from graftsim.scenarios.scenario import Scenario
@@ -82,12 +83,17 @@ def study_of(scenario: Scenario) -> Study:
         "command": "run",
         "name": scenario.name,
         "description": scenario.description,
+        "based_on": scenario.based_on,
+        "changes": scenario.changes,
+        "question": scenario.question.manifest_entry(points[0]),
+        "inputs": scenario.inputs,
+        "uncertain": {key: each.as_given() for key, each in scenario.uncertain.items()},
         "market": points[0].settings.market,
         "seed": points[0].settings.seed,
         "replications": scenario.replications,
         "summaries_only": scenario.summaries_only,
         "study": sha256(json.dumps(identity).encode()).hexdigest(),
-        "notes": list(dict.fromkeys(note for p in points for note in p.notes)),
+        "notes": list(dict.fromkeys([*scenario.notes, *(n for p in points for n in p.notes)])),
         "points": [
             _manifest_entry(point, swept) for point, swept in zip(points, values, strict=True)
         ],
@@ -121,9 +127,14 @@ def _manifest_entry(point: Point, values: Mapping[str, Any]) -> dict[str, Any]:
         "values": values,
         "market": settings.market,
         "periods": settings.periods,
+        "period_days": settings.period_days,
+        "start": settings.start and settings.start.isoformat(),
+        "forecast": getattr(point.population, "is_forecast", False),
         "measured_periods": settings.periods - settings.warm_up,
         "policies": [table["label"] for table in point.policies],
         "policy_names": [table["name"] for table in point.policies],
+        "explanations": {table["label"]: explain(table) for table in point.policies},
+        "ceilings": [table["label"] for table in point.policies if is_ceiling(table)],
         "every": {label: list(each.every) for label, each in point.follow_ups.items()},
         "delay": settings.surgery.delay,
     }

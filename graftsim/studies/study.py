@@ -9,7 +9,7 @@ from pathlib import Path
 
 from graftsim.errors import GraftsimError, InputError
 from graftsim.formats.atomic import replacing
-from graftsim.policies.plugins import Plugins
+from graftsim.plugins.loading import Plugins
 from graftsim.studies import workers
 from graftsim.studies.batches import BatchRunner, Job
 from graftsim.studies.folder import STORE, Manifest, claimed, is_unfinished, remove_results

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graftsim.environment.populations.calibration import Calibration
 from graftsim.environment.populations.calibration_files import find_calibration
 from graftsim.environment.populations.catalogue import DEFAULT_POPULATION
 from graftsim.environment.populations.distributions import choose
@@ -39,14 +40,23 @@ class Calibrated:
     """Each region has the people and the ratios of its own calibration."""
 
     def __init__(
-        self, settings: Settings, folder: Path, files: dict[str, Path], notes: list[str]
+        self,
+        settings: Settings,
+        folder: Path,
+        files: dict[str, Path],
+        notes: list[str],
+        read: dict[str, Calibration] | None = None,
     ) -> None:
+        """`read` keeps the calibrations by name, so that a second use needs no file."""
         self.settings = settings
         places, arrivals = settings.geography.places, settings.arrivals
         default = settings.population or DEFAULT_POPULATION[settings.market]
         names = [settings.geography.populations.get(r, default) for r in places.regions]
         distinct = list(dict.fromkeys([default, *names]))
-        found = {name: find_calibration(name, settings.market, folder, files) for name in distinct}
+        found = {} if read is None else read
+        for name in distinct:
+            if name not in found:
+                found[name] = find_calibration(name, settings.market, folder, files)
         used = [name for name in distinct if name in names]
         self.calibrations = [found[name] for name in used]
         for name in used:

@@ -14,6 +14,8 @@ from graftsim.matching.markets import Kind
 
 class Calibration(Table):
     description: str = ""
+    source: str = ""
+    """Where its figures are from, for a report's table of inputs."""
     markets: list[str]
     traits: Traits = Field(default_factory=Traits)
 

@@ -41,6 +41,13 @@ def find_calibration(name: str, market: str, folder: Path, files: dict[str, Path
     return calibration
 
 
+def source_of(name: str, folder: Path) -> str:
+    """What a calibration says of where its figures are from."""
+    if name.strip().lower() in calibration_files():
+        return _built_in(name.strip().lower()).source
+    return read_calibration(folder / name).source
+
+
 def read_calibration(path: Path) -> Calibration:
     table = read_toml(path)
     markets = table.get("markets")

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from pydantic import ValidationInfo, field_validator
 
-from graftsim.environment.settings.schema import Table
+from graftsim.environment.settings.schema import MOST, Table
 from graftsim.errors import InputError, suggest
 from graftsim.matching.assignment import HospitalQuota, Quotas, RegionQuota
 from graftsim.matching.history import Places
@@ -36,6 +36,8 @@ class QuotaTable(Table):
                     raise ValueError(
                         f"{number!r} will not do. Give a whole number from {least} up, or {forms}"
                     )
+                if number > MOST:
+                    raise ValueError(f"the limit is {MOST:,}. Give a smaller number")
         return given
 
     def quotas(self, places: Places) -> Quotas:

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from graftsim.environment.settings.quotas import QuotaTable
-from graftsim.environment.settings.schema import Chance
+from graftsim.environment.settings.schema import MOST, Chance
 
 
 class Residency(QuotaTable):
     heading = "residency"
 
-    tenure: Annotated[int, Field(ge=1)] = 1
+    tenure: Annotated[int, Field(ge=1, le=MOST)] = 1
     patience: int | Literal["unlimited"] = "unlimited"
     list_length: int | Literal["unlimited"] = "unlimited"
     common_preference: Chance = 0.5

@@ -1,6 +1,7 @@
 """Checked tables of settings, and the messages for those that fail the check."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -17,6 +18,9 @@ from graftsim.errors import InputError, suggest
 
 _ROUNDING = 0.002
 """How far from 1 shares may add up to, since published ones are rounded."""
+DAYS_PER_YEAR = 365.25
+MOST = 10**12
+"""The largest whole number of any key. Sums of them still fit in 64 bits."""
 _LONGEST = 100
 """The characters of a value that a message shows."""
 
@@ -53,16 +57,22 @@ class Table(BaseModel):
 _T = TypeVar("_T", bound=Table)
 
 
-def parse(table: type[_T], given: Mapping[str, Any]) -> _T:
-    """The checked table, or an `InputError` that names the first key at fault."""
+def parse(table: type[_T], given: Any, heading: str | None = None) -> _T:
+    """The checked table, or an `InputError` that names the first key at fault.
+
+    A check that concerns several keys raises an `InputError` to say which of them is at fault.
+    """
     try:
         return table.model_validate(given)
     except ValidationError as failure:
-        raise InputError(_explain(failure.errors()[0])) from None
+        error = failure.errors()[0]
+    steps = [str(step) for step in (heading, *error["loc"]) if step is not None]
+    within = getattr(error.get("ctx", {}).get("error"), "key", None)
+    key = ".".join([*steps, str(within)] if within else steps)
+    raise InputError(_explain(error, steps), key=key or None)
 
 
-def _explain(error: Mapping[str, Any]) -> str:
-    steps = [str(step) for step in error["loc"]]
+def _explain(error: Mapping[str, Any], steps: list[str]) -> str:
     place, value = ".".join(steps), error["input"]
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, _UnknownKeyError):
@@ -87,6 +97,13 @@ def _from_percent(value: Any) -> Any:
         except ValueError:
             pass
     return value
+
+
+def _from_iso(value: Any) -> Any:
+    try:
+        return value if isinstance(value, date) else date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError("it should be a date, written as in 2025-01-31") from None
 
 
 def _at_most_one(value: float) -> float:
@@ -115,8 +132,10 @@ def one_of(*choices: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-Ratio = Annotated[float, BeforeValidator(_from_percent), Field(ge=0)]
+Number = Annotated[float, BeforeValidator(_from_percent)]
+Ratio = Annotated[Number, Field(ge=0)]
 Chance = Annotated[Ratio, AfterValidator(_at_most_one)]
-Count = Annotated[int, Field(ge=0)]
+Count = Annotated[int, Field(ge=0, le=MOST)]
+Day = Annotated[date, BeforeValidator(_from_iso)]
 Positive = Annotated[float, Field(gt=0)]
 Shares = Annotated[list[Chance], AfterValidator(adding_up)]

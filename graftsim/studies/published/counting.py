@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from graftsim.analysis.members import transplants_by_member
+from graftsim.clearing.stages import clear
 from graftsim.environment.streams import stream
 from graftsim.matching.history import History
 from graftsim.matching.markets import Kind
 from graftsim.matching.optimiser import two_way_counts
 from graftsim.matching.pool import Pool
-from graftsim.policies.clearing import clear
+from graftsim.policies.catalogue import find
 from graftsim.scenarios.point import Point
 from graftsim.studies.published.experiments import Reading
 
@@ -81,7 +82,7 @@ class CountingJob:
 
     @property
     def count(self) -> Callable[[Point, int], Counts]:
-        if self.point.policies[0]["name"] == "cooperative":
+        if find(self.point.policies[0]["name"]).declares.members_choose:
             return by_hospital
         if self.point.settings.periods > 1:
             return through_agents
