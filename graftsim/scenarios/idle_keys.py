@@ -86,7 +86,7 @@ def check_market(settings: Settings) -> None:
                 raise InputError(
                     f"'{key}' cannot apply to the {settings.market} market (it is for: "
                     f"{', '.join(markets)}). Remove it.",
-                    key,
+                    key=key,
                 )
 
 
@@ -107,7 +107,7 @@ def check_effect(points: Sequence["Point"], varied: Collection[str]) -> None:
         working.update(key for key in set_keys if key not in found)
     for key, fault in faults.items():
         if key not in working:
-            raise InputError(f"'{key}' {fault}.", key)
+            raise InputError(f"'{key}' {fault}.", key=key)
 
 
 def notes(point: "Point") -> Iterator[str]:

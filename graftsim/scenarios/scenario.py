@@ -200,15 +200,15 @@ def _study_keys(keys: Keys) -> Keys:
     known = [*STUDY_KEYS, *STUDY_TABLES, *_KEYS_OF_A_POINT]
     for key in keys:
         if key not in known:
-            raise InputError(f"unknown key '{key}'. {suggest(key, known)}", key)
+            raise InputError(f"unknown key '{key}'. {suggest(key, known)}", key=key)
     study: Keys = {key: keys.get(key, default) for key, default in STUDY_KEYS.items()}
     wanted = {int: "a whole number from 1 up", str: "text in quotes", bool: "true or false"}
     for key, value in study.items():
         kind = type(STUDY_KEYS[key])
         if type(value) is not kind or (kind is int and value < 1):
-            raise InputError(f"{key} = {value!r}: it should be {wanted[kind]}.", key)
+            raise InputError(f"{key} = {value!r}: it should be {wanted[kind]}.", key=key)
     if study["replications"] > MAX_REPLICATIONS:
         raise TooLargeError(
-            f"the limit is {MAX_REPLICATIONS:,} replications. Ask for fewer.", "replications"
+            f"the limit is {MAX_REPLICATIONS:,} replications. Ask for fewer.", key="replications"
         )
     return study

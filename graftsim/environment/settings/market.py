@@ -17,6 +17,7 @@ from pydantic import (
 
 from graftsim.environment.settings.departures import Departures
 from graftsim.environment.settings.geography import Geography
+from graftsim.environment.settings.outcomes import Outcomes
 from graftsim.environment.settings.quotas import QuotaTable
 from graftsim.environment.settings.residency import Residency
 from graftsim.environment.settings.schema import (
@@ -184,6 +185,7 @@ class Settings(Table):
     second_choice: SecondChoice = Field(default_factory=SecondChoice)
     geography: Geography = Field(default_factory=Geography)
     slots: QuotaTable | None = None
+    outcomes: Outcomes | None = None
     residency: Residency | None = None
 
     @field_validator("periods")
@@ -225,7 +227,8 @@ class Settings(Table):
     def _has_length(self) -> Self:
         in_real_time = {
             "arrivals.per_year": self.arrivals.per_year is not None,
-            "departures.per_year": getattr(self.departures, "per_year", None),
+            "departures.per_year": self.departures.per_year,
+            "[outcomes]": self.outcomes,
             "start": self.start and not self.arrivals.replay,
         }
         for key, given in in_real_time.items():
