@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.harness import Figure, duration
 from benchmarks.peers import cpu_timed, kep_solver
-from graftsim.analysis.match_result import match_pool
+from graftsim.clearing.match import match_pool
 from graftsim.environment.populations.calibration_files import find_calibration
 from graftsim.formats.exchange_tools.kep_out import write_pool
 from graftsim.formats.pools import read_pool

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness import Figure, duration, measured
 from benchmarks.peers import cpu_timed
-from graftsim.analysis.match_result import match_pool
+from graftsim.clearing.match import match_pool
 from graftsim.environment.populations.calibration_files import find_calibration
 from graftsim.formats.pool_file import PoolFile
 from graftsim.matching.markets import Kind

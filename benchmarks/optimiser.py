@@ -8,13 +8,13 @@ from scipy.optimize import LinearConstraint, milp
 from scipy.sparse import csc_array
 
 from benchmarks.harness import Figure, duration, timed
+from graftsim.clearing.stages import clear
 from graftsim.environment.populations.calibration_files import find_calibration
 from graftsim.matching.markets import MARKETS, Kind
 from graftsim.matching.optimiser import optimise
+from graftsim.matching.optimiser.formulations.listing import list_exchanges
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.listing import list_exchanges
 from graftsim.matching.pool import Pool
-from graftsim.policies.clearing import clear
 from graftsim.policies.static_optimal import TwoThreeWay
 
 

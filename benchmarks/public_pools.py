@@ -15,7 +15,7 @@ from statistics import geometric_mean
 
 from benchmarks.harness import Figure, duration, graftsim, timed
 from benchmarks.peers import kep_solver
-from graftsim.analysis.match_result import match_pool
+from graftsim.clearing.match import match_pool
 from graftsim.formats.exchange_tools.kep_out import write_pool
 from graftsim.formats.pools import read_pool
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from graftsim.cli import main
-from graftsim.matching.optimiser.programme import Programme
+from graftsim.matching.optimiser.engine.program import IntegerProgram
 
 
 class Outcome(NamedTuple):
@@ -16,7 +16,7 @@ class Outcome(NamedTuple):
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     """Put one kernel on disk, so that no command says that it is compiling."""
-    Programme(1, np.zeros((1, 1), np.int32)).matrix()
+    IntegerProgram(1, np.zeros((1, 1), np.int32)).matrix().column_totals(np.ones(1))
 
 
 @pytest.fixture

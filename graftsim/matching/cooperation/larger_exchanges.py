@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graftsim.matching.cooperation.joint_pool import JointPool
-from graftsim.matching.cooperation.programme import Programme
+from graftsim.matching.cooperation.joint_program import JointProgram
 from graftsim.matching.exchange import Matching
 
 _LARGEST_WEIGHT = 2**16
@@ -19,8 +19,8 @@ _LOTTERY_GAP = 0.02
 
 def most(joint: JointPool) -> int:
     """The most transplants within each member's limits."""
-    programme = Programme(joint)
-    return len(programme.maximise(programme.patients, 1).patients)
+    program = JointProgram(joint)
+    return len(program.maximise(program.patients, 1).patients)
 
 
 def rational(joint: JointPool, floors: Sequence[int], maximum: Matching | None = None) -> Matching:
@@ -28,14 +28,14 @@ def rational(joint: JointPool, floors: Sequence[int], maximum: Matching | None =
 
     A sample of the exchanges will do if it can make as many as the `maximum` without floors.
     """
-    programme = _sample_if_allowed(joint, maximum)
-    if maximum and programme.is_sample:
-        programme.bound_transplants(floors, inf)
-        programme.fix_total(len(maximum.patients))
-        return _ties_broken(programme) if programme.is_feasible() else rational(joint, floors)
-    programme.bound_transplants(floors, inf)
-    programme.fix_total(len(programme.maximise(programme.patients, 1).patients))
-    return _ties_broken(programme)
+    program = _sample_if_allowed(joint, maximum)
+    if maximum and program.is_sample:
+        program.bound_transplants(floors, inf)
+        program.fix_total(len(maximum.patients))
+        return _ties_broken(program) if program.is_feasible() else rational(joint, floors)
+    program.bound_transplants(floors, inf)
+    program.fix_total(len(program.maximise(program.patients, 1).patients))
+    return _ties_broken(program)
 
 
 def balanced(joint: JointPool, targets: Sequence[Fraction], maximum: Matching) -> Matching:
@@ -43,20 +43,20 @@ def balanced(joint: JointPool, targets: Sequence[Fraction], maximum: Matching) -
 
     A sample of the exchanges will do if no split of as many transplants would be closer.
     """
-    programme = _sample_if_allowed(joint, maximum)
+    program = _sample_if_allowed(joint, maximum)
     patients = len(joint.pool)
-    possible = joint.member[:patients][programme.possible[:patients]]
+    possible = joint.member[:patients][program.possible[:patients]]
     room = np.bincount(possible, minlength=joint.members).tolist()
-    transplants = _hold_deviations(programme, targets, room, joint.transplants(maximum))
-    if programme.is_sample and not cannot_be_bettered(transplants, targets, room):
-        programme = Programme(joint)
-        _hold_deviations(programme, targets, room, transplants)
-    return _ties_broken(programme)
+    transplants = _hold_deviations(program, targets, room, joint.transplants(maximum))
+    if program.is_sample and not cannot_be_bettered(transplants, targets, room):
+        program = JointProgram(joint)
+        _hold_deviations(program, targets, room, transplants)
+    return _ties_broken(program)
 
 
-def _sample_if_allowed(joint: JointPool, maximum: Matching | None) -> Programme:
+def _sample_if_allowed(joint: JointPool, maximum: Matching | None) -> JointProgram:
     """A priority must be met exactly, which takes every exchange."""
-    return Programme(joint, None if joint.claims.any() else maximum)
+    return JointProgram(joint, None if joint.claims.any() else maximum)
 
 
 class _Step(NamedTuple):
@@ -72,7 +72,7 @@ class _Step(NamedTuple):
 
 
 def _hold_deviations(
-    programme: Programme, targets: Sequence[Fraction], room: list[int], transplants: list[int]
+    program: JointProgram, targets: Sequence[Fraction], room: list[int], transplants: list[int]
 ) -> list[int]:
     """From these transplants, find as many with the least deviations, and allow no others.
 
@@ -80,7 +80,7 @@ def _hold_deviations(
     deviation brings the same smaller steps whoever takes it. So the deviations are least just when
     the fewest steps are taken to the largest deviation, then the fewest to the next, and so on.
     """
-    programme.fix_total(sum(transplants))
+    program.fix_total(sum(transplants))
     nearest = [min(max(round(t), 0), top) for t, top in zip(targets, room, strict=True)]
     worst = max(abs(t - k) for t, k in zip(targets, transplants, strict=True))
     steps = [
@@ -89,8 +89,8 @@ def _hold_deviations(
         for k in range(room[member] + 1)
         if k != nearest[member] and abs(target - k) <= worst
     ]
-    columns, totals = programme.columns(len(steps)), programme.bound_transplants(nearest, nearest)
-    programme.put(totals[[s.member for s in steps]], columns, [-s.direction for s in steps])
+    columns, totals = program.columns(len(steps)), program.bound_transplants(nearest, nearest)
+    program.put(totals[[s.member for s in steps]], columns, [-s.direction for s in steps])
 
     # A step to a deviation of a half starts from one, so it costs nothing.
     sizes = Counter(step.deviation for step in steps if step.deviation > Fraction(1, 2))
@@ -102,12 +102,12 @@ def _hold_deviations(
         else:
             weights = _weights_in_order(unsettled, sizes)
             costs = [-weights.get(step.deviation, 0) for step in steps]
-            transplants = programme.joint.transplants(programme.maximise(columns, costs))
+            transplants = program.joint.transplants(program.maximise(columns, costs))
             taken = Counter(step.deviation for step in steps if step.is_taken(transplants))
             settling = list(weights)
         for deviation in settling:
             alike = columns[[step.deviation == deviation for step in steps]]
-            programme.put(programme.rows(1, 0, taken[deviation]), alike)
+            program.put(program.rows(1, taken[deviation]), alike)
         del unsettled[-len(settling) :]
     return transplants
 
@@ -133,10 +133,10 @@ def _weights_in_order(unsettled: list[Fraction], sizes: Counter[Fraction]) -> di
     return weights
 
 
-def _ties_broken(programme: Programme) -> Matching:
-    joint = programme.joint
+def _ties_broken(program: JointProgram) -> Matching:
+    joint = program.joint
     if joint.claims.any():
-        best = programme.maximise(programme.patients, joint.claims)
+        best = program.maximise(program.patients, joint.claims)
         reached = joint.claims[joint.pool.patients.searchsorted(best.patients)].sum()
-        programme.put(programme.rows(1, reached - 0.5, inf), programme.patients, joint.claims)
-    return programme.maximise(programme.patients, joint.pool.tie_break, _LOTTERY_GAP)
+        program.put(program.rows(1, inf, least=reached - 0.5), program.patients, joint.claims)
+    return program.maximise(program.patients, joint.pool.tie_break, _LOTTERY_GAP)

@@ -12,7 +12,8 @@ from math import factorial
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Ints
-from graftsim.matching.solver import solved
+from graftsim.matching.optimiser.engine import highs
+from graftsim.matching.optimiser.engine.program import IntegerProgram
 
 Values = Callable[[Bools], Ints]
 """Given coalitions as rows that mark their members, the value of each."""
@@ -112,19 +113,15 @@ def _raise_least_excess(
     coalitions: Floats, worth: Ints, settled: Floats, totals: Floats
 ) -> tuple[float, Floats]:
     """The most that all these coalitions can get beyond their worth, and the price of each."""
-    import highspy
-
-    matrix = np.block(
-        [[coalitions, -np.ones((len(coalitions), 1))], [settled, np.zeros((len(settled), 1))]]
-    )
-    model = highspy.HighsLp()
-    model.num_row_, model.num_col_ = height, width = matrix.shape
-    model.sense_, model.col_cost_ = highspy.ObjSense.kMaximize, np.eye(width)[-1]
-    model.col_lower_, model.col_upper_ = np.full(width, -np.inf), np.full(width, np.inf)
-    model.row_lower_ = np.append(worth, totals)
-    model.row_upper_ = np.append(np.full(len(worth), np.inf), totals)
-    columns, rows = matrix.T.nonzero()
-    model.a_matrix_.start_ = columns.searchsorted(np.arange(width + 1))
-    model.a_matrix_.index_, model.a_matrix_.value_ = rows, matrix[rows, columns]
-    solution = solved(model, {"presolve": "off"}).getSolution()
-    return solution.col_value[-1], np.abs(solution.row_dual[: height - len(settled)])
+    program = IntegerProgram()
+    shares, excess = program.columns(coalitions.shape[1], np.inf), program.columns(1, np.inf)
+    # No column may be negative, so the excess is counted from the lowest that it could be.
+    lowest = -float(worth.max())
+    open_rows = program.rows(len(worth), np.inf, least=worth + lowest)
+    rows = np.append(open_rows, program.rows(len(totals), totals, least=totals))
+    coalition, member = np.vstack([coalitions, settled]).nonzero()
+    program.put(rows[coalition], shares[member])
+    program.put(open_rows, np.repeat(excess, len(worth)), -1)
+    gain, options = np.eye(program.width)[-1], {"presolve": "off"}
+    found = highs.solve(program.matrix(), gain, options, integer=False, least=program.least)
+    return highs.required(found.x)[-1] + lowest, np.abs(highs.required(found.duals)[open_rows])

@@ -15,9 +15,9 @@ from graftsim.matching.arrays import Bools, Ints
 from graftsim.matching.cooperation.joint_pool import JointPool, most_transplants
 from graftsim.matching.exchange import Matching
 from graftsim.matching.markets import Kind
-from graftsim.matching.optimiser.blossom import adjacency, cover
+from graftsim.matching.optimiser.formulations.listing import list_exchanges
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.listing import list_exchanges
+from graftsim.matching.optimiser.methods.blossom import adjacency, cover
 
 Need = Callable[[int, int], int]
 """Given a member and k, how much it needs its k-th transplant. That must not rise with k."""

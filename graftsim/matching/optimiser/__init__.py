@@ -1,4 +1,8 @@
-"""The exact optimiser. docs/optimiser.md describes its methods."""
+"""The exact optimiser. docs/reference/optimiser.md describes it.
+
+`solve` makes a `graph` and an `objective` of a pool, and hands them to one of the `methods`. Most
+of those write it down in one of the `formulations`, for the linear-programming `engine` to solve.
+"""
 
 from graftsim.matching.optimiser.expected import expected_transplants
 from graftsim.matching.optimiser.membership import in_some_exchange

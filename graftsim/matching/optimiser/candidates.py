@@ -9,10 +9,10 @@ import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.exchange import Exchange
-from graftsim.matching.optimiser import arranging
-from graftsim.matching.optimiser.chains import list_chains
+from graftsim.matching.optimiser.formulations import arranging
+from graftsim.matching.optimiser.formulations.chains import list_chains
+from graftsim.matching.optimiser.formulations.listing import one_below_another
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.listing import one_below_another
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from graftsim.matching.arrays import Floats, Indices, Ints
 from graftsim.matching.exchange import Limit, Limits, Matching
 from graftsim.matching.failure import Failure, FailureChance
 from graftsim.matching.kernels import kernel
-from graftsim.matching.optimiser.arranging import all_ways
 from graftsim.matching.optimiser.candidates import Candidates
+from graftsim.matching.optimiser.formulations.arranging import all_ways
 from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.pool import Pool
 

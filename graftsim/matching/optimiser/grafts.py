@@ -6,7 +6,7 @@ import numpy as np
 
 from graftsim.matching.arrays import Floats, Indices, Ints
 from graftsim.matching.exchange import Exchange, Graft
-from graftsim.matching.optimiser.arranging import best_ways
+from graftsim.matching.optimiser.formulations.arranging import best_ways
 from graftsim.matching.optimiser.graph import Graph
 
 Grafts = list[tuple[int, int]]

@@ -5,14 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from graftsim.matching.arrays import Bools
+from graftsim.matching.clock import Clock
 from graftsim.matching.exchange import Limit
-from graftsim.matching.optimiser.chains import reached
+from graftsim.matching.optimiser.formulations.chains import reached
+from graftsim.matching.optimiser.formulations.listing import list_exchanges
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.listing import list_exchanges
-from graftsim.matching.optimiser.solve import SHORT_LIST, checked_limits, optimise
+from graftsim.matching.optimiser.solve import checked_limits, optimise
 from graftsim.matching.pool import Pool
 
 _LARGEST_LISTED = 6
+_EFFORT = 2_000_000
+"""Steps of listing exchanges of four and more, after which the optimiser is asked."""
 
 
 class Membership(NamedTuple):
@@ -33,14 +36,14 @@ def in_some_exchange(
     doubtful = found.copy()
     if not len(pool):
         return Membership(found, doubtful)
-    graph = Graph(pool)
+    graph, clock = Graph(pool), Clock.until(pool.deadline)
     if len(graph.single_donors):
         found |= reached(graph.arcs, graph.paired, limits.chain)
     doubtful[graph.able] = True if asked is None else asked[graph.able]
     for size in range(2, int(min(limits.size, _LARGEST_LISTED)) + 1):
-        effort = None if size <= 3 else 20 * SHORT_LIST
+        effort = None if size <= 3 else _EFFORT
         roots = np.flatnonzero(doubtful & ~found)
-        members, complete = list_exchanges(graph, size, including=roots, effort=effort)
+        members, complete = list_exchanges(graph, size, including=roots, effort=effort, clock=clock)
         found[members[members >= 0]] = True
         if not complete:
             break

@@ -1,5 +1,6 @@
-"""What is maximised: an ordered list of criteria, each of which outranks the next, then chance."""
+"""What is maximised: a lexicographic objective, in which each level outranks the next."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,12 +19,11 @@ from graftsim.matching.optimiser.criteria import (
     counted_by_name,
     file_scores,
 )
-from graftsim.matching.optimiser.grafts import Grafts
+from graftsim.matching.optimiser.engine.branch_and_bound import NOISE
+from graftsim.matching.optimiser.grafts import Grafts, exchanges_of
+from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.optimiser.priority import PRIORITIES, claims
 from graftsim.matching.pool import Pool
-
-NOISE = 0.02
-"""The tie-break weights of all patients add up to less than this."""
 
 
 class Objective:
@@ -91,14 +91,12 @@ class Objective:
             for level in self.levels
         ]
 
-    def of_grafts(self, grafts: Grafts) -> list[float]:
-        """The value of each level, where none is over exchanges."""
-        patients, values = list({p for _, p in grafts}), []
+    def value(self, graph: Graph, grafts: Grafts, last_donors: Sequence[int] = ()) -> list[float]:
+        """What a matching reaches on each level, where more is better."""
+        chosen, values = Candidates.of(graph, exchanges_of(graph, grafts, last_donors)), []
         for level in self.levels:
-            if isinstance(level, OverPatients):
-                values.append(float(level.values[patients].sum()))
-            elif isinstance(level, OverGrafts):
-                values.append(float(sum(level.values[graft] for graft in grafts)))
+            total = math.fsum(level.totals(chosen)) if grafts else 0.0
+            values.append(-total if isinstance(level, OverExchanges) and level.fewest else total)
         return values
 
     def of_candidates(self, candidates: Candidates) -> list[Floats]:

@@ -6,12 +6,13 @@ from graftsim.matching.arrays import Bools, Indices, Ints
 from graftsim.matching.clock import Clock
 from graftsim.matching.exchange import Matching
 from graftsim.matching.markets import Kind
+from graftsim.matching.optimiser.engine.program import IntegerProgram
+from graftsim.matching.optimiser.formulations.listing import list_exchanges
 from graftsim.matching.optimiser.grafts import grafts_within
 from graftsim.matching.optimiser.graph import Graph, from_bits
-from graftsim.matching.optimiser.listing import list_exchanges
-from graftsim.matching.optimiser.methods import Outcome, by_matching, solve
+from graftsim.matching.optimiser.methods import blossom, integer_program
+from graftsim.matching.optimiser.methods.problem import Outcome
 from graftsim.matching.optimiser.objective import Objective
-from graftsim.matching.optimiser.programme import Programme
 from graftsim.matching.optimiser.solve import matching_of
 from graftsim.matching.pool import Pool
 
@@ -29,10 +30,11 @@ def optimise_slk(pool: Pool, *, integrated: bool, priority: str = "random") -> M
     pairs, complete = _pairs(graph, integrated)
     halves = _halves(graph) if integrated else []
     if halves and len(halves[0]):
-        outcome = _with_triples(graph, objective, pairs, halves)
+        method, outcome = "cycle-formulation", _with_triples(graph, objective, pairs, halves)
     else:
-        outcome = by_matching(graph, objective, pairs, False)
-    return matching_of(graph, objective, outcome if complete else Outcome(outcome.grafts, False))
+        method, outcome = "blossom", blossom.among(graph, objective, pairs, chains=False)
+    outcome = outcome if complete else Outcome(outcome.grafts, optimal=False)
+    return matching_of(graph, objective, outcome, method)
 
 
 def in_some_slk_exchange(pool: Pool, *, integrated: bool) -> Bools:
@@ -46,7 +48,7 @@ def in_some_slk_exchange(pool: Pool, *, integrated: bool) -> Bools:
 
 
 def _pairs(graph: Graph, integrated: bool) -> tuple[Indices, bool]:
-    pairs, complete = list_exchanges(graph, 2)
+    pairs, complete = list_exchanges(graph, 2, clock=Clock.until(graph.pool.deadline))
     kinds = graph.pool.kind[pairs]
     return pairs if integrated else pairs[kinds[:, 0] == kinds[:, 1]], complete
 
@@ -75,16 +77,17 @@ def _with_triples(
     graph: Graph, objective: Objective, pairs: Indices, halves: list[Ints]
 ) -> Outcome:
     """A column for each half, and two rows that make a patient take both halves or neither."""
-    programme, patients = Programme(len(graph), pairs), np.unique(halves[0][:, 0])
-    links, blocks = [programme.rows(len(patients)) for _ in halves], []
+    program, patients = IntegerProgram(len(graph), pairs), np.unique(halves[0][:, 0])
+    links, blocks = [program.rows(len(patients)) for _ in halves], []
     for side, half in enumerate(halves):
-        columns, index = programme.columns(len(half)), np.searchsorted(patients, half[:, 0])
-        programme.put(half[:, 1], columns)
-        programme.put(links[side][index], columns)
-        programme.put(links[1 - side][index], columns, -1)
+        columns, index = program.columns(len(half)), np.searchsorted(patients, half[:, 0])
+        program.put(half[:, 1], columns)
+        program.put(links[side][index], columns)
+        program.put(links[1 - side][index], columns, -1)
         blocks.append(columns)
-    programme.put(halves[0][:, 0], blocks[0])
-    x, optimal, bound = solve(objective, programme.matrix(), Clock.until(graph.pool.deadline))
+    program.put(halves[0][:, 0], blocks[0])
+    clock = Clock.until(graph.pool.deadline)
+    x, optimal, bound = integer_program.maximise(objective, program.matrix(), clock)
     kidneys, livers = (half[x[columns] > 0] for half, columns in zip(halves, blocks, strict=True))
     triples = np.column_stack([kidneys, livers[:, 1]]).astype(np.int32)
     grafts = grafts_within(graph, pairs[x[: len(pairs)] > 0]) + grafts_within(graph, triples)

@@ -1,4 +1,4 @@
-"""Choosing the method for a pool and its limits."""
+"""`optimise`: from a pool and the caller's options to a problem, and from its outcome back."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,6 @@ from graftsim.matching.clock import Clock
 from graftsim.matching.exchange import Limit, Limits, Matching
 from graftsim.matching.failure import Failure, FailureChance
 from graftsim.matching.optimiser.candidates import Candidates
-from graftsim.matching.optimiser.chains import reached
 from graftsim.matching.optimiser.criteria import (
     Criterion,
     Given,
@@ -23,26 +22,13 @@ from graftsim.matching.optimiser.criteria import (
     check_terms,
     criteria_of,
 )
+from graftsim.matching.optimiser.formulations.chains import reached
 from graftsim.matching.optimiser.grafts import exchanges_of
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.listing import list_exchanges
-from graftsim.matching.optimiser.long_exchanges import SHORT_CHAIN, between_ceiling_and_floor
-from graftsim.matching.optimiser.methods import (
-    Outcome,
-    by_candidates,
-    by_matching,
-    by_quickest_method,
-)
+from graftsim.matching.optimiser.methods import blossom, choice
+from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 from graftsim.matching.optimiser.objective import Objective
-from graftsim.matching.optimiser.priced_search import by_pricing, can_be_priced
 from graftsim.matching.pool import Pool
-
-SHORT_LIST = 100_000
-"""Steps of listing after which exchanges of four and more are first tried without a list."""
-LONG_LIST = 1_000_000
-"""The same for exchanges of three."""
-MANY_CHAIN_GRAFTS = 20_000
-"""Possible grafts times positions in a chain, past which pricing is quicker than a column each."""
 
 
 def optimise(
@@ -58,6 +44,7 @@ def optimise(
     recourse: bool | None = None,
     sensitised_pra: float | None = None,
     allowed: ArrayLike | None = None,
+    method: str | None = None,
 ) -> Matching:
     """The matching that transplants the most patients, compatible pairs not counted.
 
@@ -76,6 +63,7 @@ def optimise(
     `max_chain` counts the paired patients in a chain, and defaults to `max_size` - 1.
 
     `allowed` is a Boolean [donor, patient] array like `pool.suits`. No graft outside it is used.
+    `method` names one from docs/reference/optimiser.md, in place of the quickest.
     """
     limits = checked_limits(max_size, max_chain)
     terms, ranked = Terms(limits, failure, recourse, sensitised_pra), []
@@ -92,7 +80,9 @@ def optimise(
             optimal=True, bound=None if ranked else 0.0, criteria={c.name: 0.0 for c in ranked}
         )
     graph = Graph(pool, usable)
-    matching = matching_of(graph, objective, _best(graph, objective, limits))
+    problem = _problem(graph, objective, limits, loosen=method is None)
+    chosen_method = choice.quickest(problem) if method is None else choice.named(method, problem)
+    matching = matching_of(graph, objective, _solved(problem, chosen_method), chosen_method.name)
     if not ranked:
         return matching
     chosen = Candidates.of(graph, matching)
@@ -120,84 +110,45 @@ def _checked_allowed(allowed: ArrayLike, pool: Pool) -> Bools:
     return np.ascontiguousarray(marks, np.bool_)
 
 
-def matching_of(graph: Graph, objective: Objective, outcome: Outcome) -> Matching:
+def matching_of(graph: Graph, objective: Objective, outcome: Outcome, method: str) -> Matching:
     exchanges = exchanges_of(graph, outcome.grafts, outcome.last_donors) if outcome.grafts else ()
     if objective.weights is None:
-        # A ceiling on the first of some criteria would be mistaken for one on transplants.
-        return Matching(exchanges, outcome.optimal)
+        # A bound on the first of some criteria would be mistaken for one on transplants.
+        return Matching(exchanges, outcome.optimal, method=method)
     value = math.fsum(map(objective.weights.item, {p for _, p in outcome.grafts}))
     if not outcome.optimal:
         everyone = float(np.maximum(objective.weights, 0).sum())
         value = max(value, min(outcome.bound / objective.scale, everyone))
-    return Matching(exchanges, outcome.optimal, value)
+    return Matching(exchanges, outcome.optimal, value, method=method)
 
 
 def _total(criterion: Criterion, chosen: Candidates) -> float:
     return math.fsum(criterion.totals(chosen)) if len(chosen) else 0.0
 
 
-def _best(graph: Graph, objective: Objective, limits: Limits) -> Outcome:
-    size, chain = _binding_limits(graph, limits)
-    if chain is None and len(graph.able) < 2:
+def _solved(problem: Problem, method: choice.Method) -> Outcome:
+    if problem.chain is None and len(problem.graph.able) < 2:
         return Outcome([])
-    clock = Clock.until(graph.pool.deadline)
-    if objective.judges_exchanges:
-        return _best_as_wholes(graph, objective, limits, chain is not None, clock.reporting("", 1))
-
-    name = "" if objective.weights is None else objective.levels[0].name
-    outcome = _search(graph, objective, size, chain, clock.reporting(name, objective.scale))
-    if outcome.optimal:
+    outcome = method.solve(problem)
+    if outcome.optimal or problem.objective.judges_exchanges:
         return outcome
     # Time ran out. Two-way exchange takes none, and may be better than what was found.
-    quick = by_matching(graph, objective, list_exchanges(graph, 2).members, chains=bool(chain))
-    return outcome._replace(grafts=max(outcome.grafts, quick.grafts, key=objective.of_grafts))
+    pairs = problem.within(2, None, problem.clock).listing.members
+    quick = blossom.among(problem.graph, problem.objective, pairs, chains=bool(problem.chain))
+    return outcome._replace(grafts=max(outcome, quick, key=problem.value).grafts)
 
 
-def _search(
-    graph: Graph, objective: Objective, size: float, chain: float | None, clock: Clock
-) -> Outcome:
-    """Write every exchange and chain down if they are few, and otherwise avoid it."""
-    members = None
-    priceable = (size > 2 or bool(chain)) and can_be_priced(graph, objective, size, chain)
-    if priceable and chain and chain > 1 and chain * graph.arcs.sum() > MANY_CHAIN_GRAFTS:
-        return by_pricing(graph, objective, int(size), int(chain), clock)
-    if size == 2 or (size == 3 and not priceable):
-        members, complete = list_exchanges(graph, int(size))
-        if not complete:
-            grafts = by_quickest_method(graph, objective, members, None, clock).grafts
-            return Outcome(grafts, optimal=False)
-    elif size < math.inf:
-        listing = list_exchanges(graph, int(size), effort=LONG_LIST if size == 3 else SHORT_LIST)
-        members = listing.members if listing.complete else None
-
-    unlisted_exchanges = members is None and size < math.inf
-    if unlisted_exchanges and priceable:
-        return by_pricing(graph, objective, int(size), None if chain is None else int(chain), clock)
-    long_chains = chain is not None and chain > SHORT_CHAIN and not chain == size == math.inf
-    if long_chains or unlisted_exchanges:
-        return between_ceiling_and_floor(graph, objective, size, chain, members, clock)
-    return by_quickest_method(graph, objective, members, chain, clock)
-
-
-def _best_as_wholes(
-    graph: Graph, objective: Objective, limits: Limits, chains: bool, clock: Clock
-) -> Outcome:
-    """Nothing but the full list of exchanges and chains will do, so both limits are finite."""
-    members, complete = list_exchanges(graph, int(limits.size))
-    outcome = by_candidates(graph, objective, members, int(limits.chain) if chains else None, clock)
-    return outcome if complete else outcome._replace(optimal=False)
-
-
-def _binding_limits(graph: Graph, limits: Limits) -> tuple[float, float | None]:
-    """The limits in the form that is quickest to solve. The chain's is None if none can start."""
-    size = limits.size
-    if size > 3 and size >= len(graph.able):
+def _problem(graph: Graph, objective: Objective, limits: Limits, loosen: bool) -> Problem:
+    """With the limits in the form that is quickest to solve, or the size as given."""
+    size, chain = limits.size, None
+    if loosen and size > 3 and size >= len(graph.able) and not objective.judges_exchanges:
         size = math.inf
-    if not len(graph.pool.single_donors):
-        return size, None
-    if not reached(graph.arcs, graph.paired, limits.chain).any():
-        return size, None
-    longest = np.count_nonzero(reached(graph.arcs, graph.paired, math.inf) & graph.paired)
-    if limits.chain < longest:
-        return size, limits.chain
-    return size, math.inf if size == math.inf else int(longest)
+    if len(graph.single_donors) and reached(graph.arcs, graph.paired, limits.chain).any():
+        longest = np.count_nonzero(reached(graph.arcs, graph.paired, math.inf) & graph.paired)
+        if limits.chain < longest or objective.judges_exchanges:
+            chain = limits.chain
+        else:
+            chain = math.inf if size == math.inf else int(longest)
+    name = "" if objective.weights is None else objective.levels[0].name
+    clock = Clock.until(graph.pool.deadline).reporting(name, objective.scale)
+    return Problem(graph, objective, size, chain, clock)

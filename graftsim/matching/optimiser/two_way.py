@@ -6,8 +6,8 @@ from graftsim.matching.arrays import Ints
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import suit_matrix
 from graftsim.matching.markets import EXCHANGE, Kind
-from graftsim.matching.optimiser.blossom import cover
 from graftsim.matching.optimiser.graph import to_bits
+from graftsim.matching.optimiser.methods.blossom import cover
 
 
 def two_way_counts(cohort: Cohort) -> Ints:

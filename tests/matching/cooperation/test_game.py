@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from graftsim.matching.cohort import Cohort, Donors, Patients
-from graftsim.matching.cooperation import larger_exchanges, programme
+from graftsim.matching.cooperation import joint_program, larger_exchanges
 from graftsim.matching.cooperation.game import Game
 from graftsim.matching.cooperation.joint_pool import JointPool
 from graftsim.matching.cooperation.shares import SHARES
@@ -186,7 +186,7 @@ def test_every_rule_is_exact_in_every_market(stage, size, chain, own_limits):
 
 def test_a_sample_of_the_exchanges_is_trusted_only_where_it_cannot_be_bettered(monkeypatch):
     rng = np.random.default_rng(4)
-    monkeypatch.setattr(programme, "SAMPLE", 0.1)
+    monkeypatch.setattr(joint_program, "SAMPLE", 0.1)
     for _ in range(12):
         pool = listed_pool(rng.random((8, 8)) < np.linspace(0.1, 0.9, 8), rng)
         check_against_brute_force(

@@ -9,18 +9,10 @@ from scipy.optimize import LinearConstraint, milp
 
 from graftsim.matching.exchange import Limits
 from graftsim.matching.markets import Kind
-from graftsim.matching.optimiser import (
-    in_some_slk_exchange,
-    levels,
-    optimise,
-    optimise_slk,
-    search,
-    simplex,
-    solve,
-    two_way_counts,
-)
-from graftsim.matching.optimiser.blossom import adjacency, best_mates
-from graftsim.matching.optimiser.programme import Programme
+from graftsim.matching.optimiser import in_some_slk_exchange, optimise, optimise_slk, two_way_counts
+from graftsim.matching.optimiser.engine import branch_and_bound, highs, lexicographic, simplex
+from graftsim.matching.optimiser.engine.program import IntegerProgram
+from graftsim.matching.optimiser.methods.blossom import adjacency, best_mates
 from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
 from tests.oracles import STAGES, all_exchanges, brute_force, random_pool, slk_exchanges
@@ -55,21 +47,19 @@ def test_exchanges_of_three_past_one_word_of_patients(stage, monkeypatch):
     rng = np.random.default_rng(list(STAGES).index(stage))
     pool = thinned(random_pool(stage, 34, rng), rng, 0.35)
     best = by_scipy(pool, all_exchanges(pool, 3))
-    for few in (search.FEW_FRACTIONS, 0):
-        monkeypatch.setattr(search, "FEW_FRACTIONS", few)
+    for few in (branch_and_bound.FEW_FRACTIONS, 0):
+        monkeypatch.setattr(branch_and_bound, "FEW_FRACTIONS", few)
         matching = optimise(pool, max_size=3)
         verify(matching, pool, Limits.of(3))
         assert (matching.optimal, matching.bound) == (True, best)
 
 
 @pytest.mark.parametrize(("size", "chain"), [(2, "unlimited"), (3, "unlimited"), (2, 6), (4, 5)])
-def test_long_chains_in_sparse_pools(size, chain, monkeypatch):
-    monkeypatch.setattr(solve, "SHORT_LIST", 1)
-    monkeypatch.setattr(solve, "can_be_priced", lambda *_: False)
+def test_long_chains_in_sparse_pools(size, chain):
     rng = np.random.default_rng(size)
     for _ in range(8):
         pool = thinned(random_pool("kidney", 13, rng, single_donors=1), rng, 0.5)
-        matching = optimise(pool, max_size=size, max_chain=chain)
+        matching = optimise(pool, max_size=size, max_chain=chain, method="relaxed-limits")
         verify(matching, pool, Limits.of(size, chain))
         assert matching.bound == by_scipy(pool, all_exchanges(pool, size, chain))
 
@@ -117,9 +107,9 @@ def test_packings_with_a_gap_above_the_optimum(inverse, monkeypatch):
         sets = np.array([rng.choice(n, 3, replace=False) for _ in range(2 * n)], np.int32)
         sets[rng.random(len(sets)) < rng.choice([0, 0.9]), 2] = -1
         weights = rng.integers(1, 1000 if trial % 2 else 2, n) * 1.0
-        matrix = Programme(n, sets).matrix()
+        matrix = IntegerProgram(n, sets).matrix()
         gain = matrix.column_totals(weights)
-        x, optimal, bound = levels.maximise(matrix, [gain], 0 * gain)
+        x, optimal, bound = lexicographic.maximise(matrix, [gain], 0 * gain)
         members = sets[x > 0][sets[x > 0] >= 0]
         assert len(set(members)) == len(members)
         assert optimal
@@ -127,10 +117,13 @@ def test_packings_with_a_gap_above_the_optimum(inverse, monkeypatch):
 
 
 def test_a_parity_cut_proves_an_odd_clique_without_highs(monkeypatch):
-    monkeypatch.delattr(search.highs, "maximise")
+    monkeypatch.delattr(highs, "maximise")
     pairs = np.argwhere(np.triu(np.ones((21, 21)), 1)).astype(np.int32, order="C")
     gain = np.full(len(pairs), 2.0)
-    assert levels.maximise(Programme(21, pairs).matrix(), [gain], 0 * gain)[1:] == (True, 20)
+    assert lexicographic.maximise(IntegerProgram(21, pairs).matrix(), [gain], 0 * gain)[1:] == (
+        True,
+        20,
+    )
 
 
 def test_the_nine_counts_of_the_kidney_tables():

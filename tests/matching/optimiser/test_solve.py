@@ -10,14 +10,9 @@ import pytest
 from graftsim.errors import InputError, TooLargeError
 from graftsim.matching.exchange import Limits
 from graftsim.matching.markets import Kind
-from graftsim.matching.optimiser import (
-    in_some_exchange,
-    listing,
-    membership,
-    optimise,
-    search,
-    solve,
-)
+from graftsim.matching.optimiser import in_some_exchange, membership, optimise
+from graftsim.matching.optimiser.engine.branch_and_bound import Search
+from graftsim.matching.optimiser.formulations import listing
 from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
@@ -135,12 +130,40 @@ def test_no_graft_outside_those_allowed_is_used(stage, size):
         assert matching.bound == brute_force(narrower, size)
 
 
-@pytest.mark.parametrize("stage", STAGES)
-def test_smaller_sizes_first_gives_the_same_optimum(stage, monkeypatch):
-    monkeypatch.setattr(solve, "SHORT_LIST", 1)
-    monkeypatch.setattr(solve, "can_be_priced", lambda *_: False)
-    for pool, _ in pools(stage, 10, 40):
-        assert checked(pool, 4).bound == brute_force(pool, 4)
+@pytest.mark.parametrize(
+    ("method", "size", "chain"),
+    [
+        ("blossom", 2, 1),
+        ("assignment", "unlimited", "unlimited"),
+        ("column-generation", 4, 3),
+        ("relaxed-limits", 4, 5),
+        ("relaxed-limits", 2, "unlimited"),
+        ("cycle-formulation", 2, 1),
+        ("flow-formulation", "unlimited", "unlimited"),
+    ],
+)
+def test_each_method_may_be_asked_for(method, size, chain):
+    for pool, _ in pools("kidney", 10, 40):
+        pool = pool.only(pool.kind != Kind.SINGLE)
+        matching = checked(pool, size, chain, method=method)
+        assert (matching.method, matching.bound) == (method, brute_force(pool, size, chain))
+
+
+@pytest.mark.parametrize(
+    ("stage", "patients", "options", "method"),
+    [
+        ("lung", 30, {"max_size": 2}, "blossom"),
+        ("liver-one-donor", 30, {}, "assignment"),
+        ("lung", 30, {}, "flow-formulation"),
+        ("kidney", 60, {"max_size": 3}, "cycle-formulation"),
+        ("kidney", 30, {"max_size": 3, "max_chain": 9}, "relaxed-limits"),
+        ("liver-one-donor", 200, {"max_size": 5}, "column-generation"),
+        ("kidney", 9, {"max_size": 3, "criteria": ["exchanges"]}, "whole-exchanges"),
+    ],
+)
+def test_the_method_is_recorded(stage, patients, options, method):
+    pool = random_pool(stage, patients, np.random.default_rng(1))
+    assert optimise(pool, **options).method == method
 
 
 @pytest.mark.parametrize("size", [2, 3, "unlimited"])
@@ -149,7 +172,7 @@ def test_the_search_agrees_with_highs_on_larger_pools(stage, size, monkeypatch):
     for pool, _ in pools(stage, 2, 50, most=18):
         ours = checked(pool, size, 2, priority="longest-waiting")
         with monkeypatch.context() as patch:
-            patch.setattr(search.Search, "run", lambda self: self)
+            patch.setattr(Search, "run", lambda self: self)
             theirs = checked(pool, size, 2, priority="longest-waiting")
         waits = pool.wait * ~pool.compatible
         assert ours.bound == theirs.bound
@@ -226,6 +249,8 @@ def test_a_list_far_past_its_limit_is_refused_from_a_sample(monkeypatch):
         ({"weights": [1, 2, 3, np.nan]}, "NaN or infinite for 1 of"),
         ({"allowed": [True] * 4}, r"allowed must be .* \(8, 4\)"),
         ({"allowed": np.full((8, 4), np.nan)}, "allowed must be True or False"),
+        ({"method": "blosom"}, "Did you mean 'blossom'"),
+        ({"method": "assignment"}, "cannot solve .* flow-formulation"),
         ({"priority": "longest"}, "longest-waiting"),
     ],
 )

@@ -10,16 +10,16 @@ import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.kernels import kernel
-from graftsim.matching.optimiser.programme import Matrix
+from graftsim.matching.optimiser.engine.program import Matrix
 
 _MOST_CUTS = 12
 
 
 def with_parity_cuts(
-    matrix: Matrix, duals: Floats, profits: Floats, used: Ints, margin: float
+    matrix: Matrix, duals: Floats, reduced_costs: Floats, used: Ints, margin: float
 ) -> Matrix | None:
     """The matrix with cuts that the columns in use break, or None if none is found."""
-    rivals = np.flatnonzero(profits > -margin)
+    rivals = np.flatnonzero(reduced_costs > -margin)
     rows = np.flatnonzero(duals > margin)
     sums = _odd_sums(*matrix[:4], rows, np.concatenate([used, rivals]), len(used))
     cut = matrix

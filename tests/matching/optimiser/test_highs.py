@@ -9,8 +9,8 @@ import pytest
 
 from graftsim.errors import GraftsimError
 from graftsim.matching.clock import NO_CLOCK
-from graftsim.matching.optimiser import highs
-from graftsim.matching.optimiser.programme import Programme
+from graftsim.matching.optimiser.engine import highs
+from graftsim.matching.optimiser.engine.program import IntegerProgram
 from graftsim.matching.theory.exact import most_of_type
 from graftsim.matching.theory.triples import MATCHABLE
 
@@ -18,8 +18,8 @@ PROGRAM = """
 import math, sys
 import highspy, numpy as np
 from graftsim.matching.clock import NO_CLOCK
-from graftsim.matching.optimiser import highs
-from graftsim.matching.optimiser.programme import Matrix
+from graftsim.matching.optimiser.engine import highs
+from graftsim.matching.optimiser.engine.program import Matrix
 
 def theirs():
     solver = highspy.Highs()
@@ -59,7 +59,7 @@ def test_a_user_may_solve_on_two_threads_before_and_after(order):
 )
 def test_a_failure_of_the_solver_is_never_a_result(method, answer, monkeypatch):
     monkeypatch.setattr(highspy.Highs, method, lambda *_: answer)
-    matrix, gain = Programme(3, np.array([[0, 1], [1, 2]], np.int32)).matrix(), np.full(2, 2.0)
+    matrix, gain = IntegerProgram(3, np.array([[0, 1], [1, 2]], np.int32)).matrix(), np.full(2, 2.0)
     for solve in (
         lambda: highs.duals(matrix, gain),
         lambda: highs.maximise(matrix, gain, np.zeros(2), gain > 0, NO_CLOCK),

@@ -1,11 +1,12 @@
-"""The linear relaxation over exchanges and chains that are too many to list.
+"""The linear relaxation, solved by adding columns to a restricted master problem.
 
 People are numbered as in `Graph.arcs`. A column is a row of them, padded with -1: an exchange, or
-a single donor and then her chain in order. Each person's profit is her gain less her price.
+a single donor and then her chain in order. Each person's *surplus* is her gain less her dual price,
+and a column's reduced cost is the total of its members'.
 
-Any prices from 0 up give a bound. A matching is worth its members' prices plus its columns'
-profits, and it has at most one column that each person leads. So no matching is worth more than
-all the prices, plus the best profit of a column that each person leads.
+Any prices from 0 up give a Lagrangian bound. A matching is worth its members' prices plus its
+columns' reduced costs, and has at most one column that each person leads. So none is worth more
+than all the prices, plus the highest reduced cost of a column that each person leads.
 """
 
 import math
@@ -16,17 +17,17 @@ import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.clock import Clock
-from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.listing import (
+from graftsim.matching.optimiser.engine.program import IntegerProgram
+from graftsim.matching.optimiser.engine.simplex import Simplex
+from graftsim.matching.optimiser.formulations.listing import (
     MAX_STEPS,
     Listing,
     exchanges_worth,
     one_below_another,
     people_at,
 )
-from graftsim.matching.optimiser.programme import Programme
-from graftsim.matching.optimiser.simplex import Simplex
-from graftsim.matching.optimiser.walks import (
+from graftsim.matching.optimiser.graph import Graph
+from graftsim.matching.optimiser.methods.column_generation.pricing import (
     Network,
     Reach,
     best_cycles,
@@ -57,7 +58,7 @@ class Relaxation(NamedTuple):
     """What those prices prove."""
 
     @property
-    def ceiling(self) -> float:
+    def upper_bound(self) -> float:
         """Gains are whole numbers."""
         return float(np.floor(self.bound + MARGIN))
 
@@ -108,16 +109,16 @@ class Pricing:
     def _solve(
         self, master: "_Master", trial: Floats, effort: int, clock: Clock, needed: float
     ) -> Relaxation:
-        """Add profitable columns until there are none, starting with these prices."""
+        """From these prices on, add columns until none has a positive reduced cost."""
         people, prices = master.people, np.zeros(len(self.gain))
         prices[people] = self.gain[people].clip(0)
         bound, steadiness = float(prices.sum()), _STEADINESS
         for _ in range(_MOST_ROUNDS):
             if bound + MARGIN < max(needed, master.value + 2 * MARGIN) or clock.has_run_out:
                 break
-            columns, profits = self._best_columns(people, self.gain - trial, effort, clock)
-            if trial.sum() + profits < bound:
-                prices, bound = trial, float(trial.sum() + profits)
+            columns, reduced_costs = self._best_columns(people, self.gain - trial, effort, clock)
+            if trial.sum() + reduced_costs < bound:
+                prices, bound = trial, float(trial.sum() + reduced_costs)
                 clock.report(bound=math.floor(bound + MARGIN))
             columns = columns[totals(self.gain - master.prices, columns) > 4 * self.tolerance]
             if len(columns):
@@ -135,15 +136,15 @@ class Pricing:
 
         Such a matching has no column that loses more than the bound has to spare.
         """
-        graph, profit, least = self.graph, self.gain - root.prices, value - root.bound - MARGIN
-        order = np.argsort(-profit, kind="stable")
-        network, named = Network.of(graph.arcs, order, profit), people_at(order)
+        graph, surplus, least = self.graph, self.gain - root.prices, value - root.bound - MARGIN
+        order = np.argsort(-surplus, kind="stable")
+        network, named = Network.of(graph.arcs, order, surplus), people_at(order)
         listings: Iterator[Listing]
         if graph.one_graft_each:
             cycles = cycles_worth(network, self.size, least, _STEPS_PER_COLUMN * most)
             listings = (Listing(named[members], complete) for members, complete in cycles)
         else:
-            listings = exchanges_worth(graph, self.size, order, profit, least, MAX_STEPS)
+            listings = exchanges_worth(graph, self.size, order, surplus, least, MAX_STEPS)
         parts = [np.empty((0, self.size), np.int32)]
         for members, complete in listings:
             parts.append(members[_distinct(members)])
@@ -160,45 +161,47 @@ class Pricing:
         return Narrowed(one_below_another(parts), usable, needed) if most >= 0 else None
 
     def _best_columns(
-        self, people: Ints, profit: Floats, effort: int, clock: Clock
+        self, people: Ints, surplus: Floats, effort: int, clock: Clock
     ) -> tuple[Indices, float]:
-        """Some profitable columns, and a ceiling on the profits of any matching."""
-        graph, order = self.graph, people[np.argsort(-profit[people], kind="stable")]
-        network, named = Network.of(graph.arcs, order, profit), people_at(order)
+        """Some columns worth adding, and an upper bound on the reduced costs of any matching."""
+        graph, order = self.graph, people[np.argsort(-surplus[people], kind="stable")]
+        network, named = Network.of(graph.arcs, order, surplus), people_at(order)
         least = 5 * self.tolerance
         if graph.one_graft_each:
             walks, best = best_cycles(*network, self.size)
-            exchanges, profits = named[_true_paths(walks[best > least])], float(best.sum())
+            exchanges, reduced_costs = named[_true_paths(walks[best > least])], float(best.sum())
         else:
-            exchanges, profits = self._best_exchanges(order, profit, least, effort, clock)
+            exchanges, reduced_costs = self._best_exchanges(order, surplus, least, effort, clock)
         if self.chain is None:
-            return one_below_another([self.no_columns, exchanges]), profits
+            return one_below_another([self.no_columns, exchanges]), reduced_costs
 
         reach = self._reach(network, order)
-        chains, by_chains = _true_paths(reach.best_chains(least)), reach.most_profit
+        chains, by_chains = _true_paths(reach.best_chains(least)), reach.most_surplus
         if len(chains) < _FEW_CHAINS and by_chains > least:
             paths, complete = chains_worth(network, reach, self.paired[order], least, _CHAIN_EFFORT)
-            worth = totals(network.profit, paths)
+            worth = totals(network.surplus, paths)
             chains = one_below_another([chains, paths[np.argsort(-worth)[: len(order)]]])
             if complete:
                 starts = len(graph.single_donors)
                 by_chains = min(by_chains, starts * worth.max(initial=least))
         found = [self.no_columns, exchanges, named[chains]]
-        return one_below_another(found), profits + by_chains
+        return one_below_another(found), reduced_costs + by_chains
 
     def _best_exchanges(
-        self, order: Ints, profit: Floats, least: float, effort: int, clock: Clock
+        self, order: Ints, surplus: Floats, least: float, effort: int, clock: Clock
     ) -> tuple[Indices, float]:
-        found, profits = [self.no_columns], 0.0
+        found, reduced_costs = [self.no_columns], 0.0
         for members, complete in exchanges_worth(
-            self.graph, self.size, order, profit, least, effort
+            self.graph, self.size, order, surplus, least, effort
         ):
-            worth = totals(profit, members)
+            worth = totals(surplus, members)
             found.append(members[np.argsort(-worth)[:3]])
-            profits += worth.max(initial=least) if complete or effort < MAX_STEPS else math.inf
+            reduced_costs += (
+                worth.max(initial=least) if complete or effort < MAX_STEPS else math.inf
+            )
             if clock.has_run_out:
                 return one_below_another(found), math.inf
-        return one_below_another(found), profits
+        return one_below_another(found), reduced_costs
 
     def _reach(self, network: Network, order: Ints) -> Reach:
         return Reach.of(network, order >= len(self.graph), self.paired[order], self.chain or 0)
@@ -247,7 +250,7 @@ class _Master:
         kept = self._promising()
         columns = columns[_distinct(columns)]
         self.columns = np.vstack([self.columns[kept], columns]) if kept.any() else columns
-        matrix = Programme(self.height, self.row[self.columns]).matrix()
+        matrix = IntegerProgram(self.height, self.row[self.columns]).matrix()
         gain = totals(self.gain, self.columns)
         if self.lp is None or self.lp.failed:
             self.lp = Simplex(matrix, gain, self.tolerance, all_working=True)
@@ -264,8 +267,8 @@ class _Master:
     def _promising(self) -> Bools:
         kept = np.zeros(len(self.columns), np.bool_)
         if self.lp is not None:
-            profits = totals(self.gain - self.prices, self.columns)
-            kept[np.argsort(-profits, kind="stable")[: _COLUMNS_PER_ROW * self.height]] = True
+            reduced_costs = totals(self.gain - self.prices, self.columns)
+            kept[np.argsort(-reduced_costs, kind="stable")[: _COLUMNS_PER_ROW * self.height]] = True
             kept[self.lp.basic_columns()] = True
         return kept
 

@@ -1,8 +1,8 @@
-"""The most profitable cycles and chains of single grafts, found without listing the others.
+"""The pricing problem: the cycles and chains of single grafts with the highest reduced costs.
 
-Each person has a profit, and a cycle or chain has the total of its members'. The quick searches are
-over walks, which may visit a patient twice, and so can only overstate the best profit. They also
-guide the slower search for true paths.
+A column's reduced cost is the total of its members' surpluses. The quick searches are over walks,
+which may visit a patient twice, and so can only overstate the highest. They also guide the slower
+search for true paths.
 """
 
 from collections.abc import Iterator
@@ -12,23 +12,23 @@ import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.kernels import kernel
-from graftsim.matching.optimiser.listing import Listing, one_below_another
+from graftsim.matching.optimiser.formulations.listing import Listing, one_below_another
 
 _TRACE = 1e-9
 """A longer walk must be better by this much, so that rounding errors add no detours."""
 
 
 class Network(NamedTuple):
-    """People in falling order of profit. Who can give to v is `givers[start[v] : start[v + 1]]`."""
+    """People by falling surplus. Who can give to v is `givers[start[v] : start[v + 1]]`."""
 
     start: Ints
     givers: Indices
-    profit: Floats
+    surplus: Floats
 
     @classmethod
-    def of(cls, arcs: Bools, order: Ints, profit: Floats) -> "Network":
+    def of(cls, arcs: Bools, order: Ints, surplus: Floats) -> "Network":
         """Of the people in `order`, who are numbered as in `Graph.arcs`."""
-        return cls(*_givers(arcs, order), profit[order])
+        return cls(*_givers(arcs, order), surplus[order])
 
 
 @kernel
@@ -52,33 +52,33 @@ def _givers(arcs: Bools, order: Ints) -> tuple[Ints, Indices]:
 
 
 @kernel
-def best_cycles(start: Ints, givers: Indices, profit: Floats, size: int) -> tuple[Indices, Floats]:
-    """For each person, the best cycle of which she is the first member, if it has a profit.
+def best_cycles(start: Ints, givers: Indices, surplus: Floats, size: int) -> tuple[Indices, Floats]:
+    """For each person, the best cycle of which she is the first member, if it has a surplus.
 
     `worth[step, u]` is the most that a walk from u to that root can make in so many steps.
     """
-    people = len(profit)
+    people = len(surplus)
     cycles, best = np.full((people, size), -1, np.int32), np.zeros(people)
     worth, onward = np.empty((size, people)), np.empty((size, people), np.int32)
     for root in range(people):
-        if profit[root] <= 0:
+        if surplus[root] <= 0:
             break
         for step in range(size):
             for u in range(root, people):
                 worth[step, u] = -np.inf
-        worth[0, root], last, last_step = profit[root], root, -1
+        worth[0, root], last, last_step = surplus[root], root, -1
         for step in range(size):
             for v in range(root, people):
-                if worth[step, v] + (size - step - 1) * profit[root] <= best[root]:
+                if worth[step, v] + (size - step - 1) * surplus[root] <= best[root]:
                     continue
-                at_best_later = (size - step - 2) * profit[root]
+                at_best_later = (size - step - 2) * surplus[root]
                 for k in range(_first_from(givers, start[v], start[v + 1], root), start[v + 1]):
                     u = givers[k]
                     if u == root:
                         if worth[step, v] > best[root] + _TRACE:
                             best[root], last, last_step = worth[step, v], v, step
                         continue
-                    longer = worth[step, v] + profit[u]
+                    longer = worth[step, v] + surplus[u]
                     if step + 1 == size or longer + at_best_later <= best[root]:
                         break
                     if longer > worth[step + 1, u]:
@@ -104,7 +104,7 @@ class Reach(NamedTuple):
     """[position, person]: the best chain that has her at that position. Position 0 is the start."""
 
     before: Floats
-    """The profit up to and including her, or minus infinity if no chain has her there."""
+    """The surplus up to and including her, or minus infinity if no chain has her there."""
     after: Floats
     previous: Indices
     following: Indices
@@ -115,25 +115,25 @@ class Reach(NamedTuple):
         """After `length` paired patients, a chain may still end at one who has no donor."""
         shape = length + 2, len(starts)
         reach = cls(np.full(shape, -np.inf), np.zeros(shape), *np.full((2, *shape), -1, np.int32))
-        reach.before[0, starts] = network.profit[starts]
+        reach.before[0, starts] = network.surplus[starts]
         _extend(*network, paired, reach.before, reach.after, reach.previous, reach.following)
         return reach
 
     @property
-    def most_profit(self) -> float:
+    def most_surplus(self) -> float:
         """Of chains that each have a single donor of their own."""
         return float((self.before[0] + self.after[0]).clip(0).sum())
 
     def arcs_worth(self, network: Network, least: float) -> Iterator[tuple[Indices, Ints]]:
-        """For each position, the givers and takers of walks with a profit of `least` or more."""
-        takers = np.repeat(np.arange(len(network.profit)), np.diff(network.start))
+        """For each position, the givers and takers of walks with a surplus of `least` or more."""
+        takers = np.repeat(np.arange(len(network.surplus)), np.diff(network.start))
         for at in range(1, len(self.before)):
-            onward = np.where(self.before[at] > -np.inf, network.profit + self.after[at], -np.inf)
+            onward = np.where(self.before[at] > -np.inf, network.surplus + self.after[at], -np.inf)
             kept = self.before[at - 1, network.givers] + onward[takers] >= least
             yield network.givers[kept], takers[kept]
 
     def best_chains(self, least: float) -> Indices:
-        """The best walk through each person, if its profit is more than `least`."""
+        """The best walk through each person, if its surplus is more than `least`."""
         through = self.before + self.after
         people = np.flatnonzero(through.max(axis=0) > least)
         position = (through[:, people] >= through[:, people].max(axis=0) - _TRACE).argmax(axis=0)
@@ -152,7 +152,7 @@ class Reach(NamedTuple):
 def _extend(
     start: Ints,
     givers: Indices,
-    profit: Floats,
+    surplus: Floats,
     paired: Bools,
     before: Floats,
     after: Floats,
@@ -161,25 +161,25 @@ def _extend(
 ) -> None:
     last = len(before) - 1
     for at in range(1, last + 1):
-        for v in range(len(profit)):
+        for v in range(len(surplus)):
             if at < last or not paired[v]:
                 for k in range(start[v], start[v + 1]):
-                    if before[at - 1, givers[k]] + profit[v] > before[at, v]:
-                        before[at, v] = before[at - 1, givers[k]] + profit[v]
+                    if before[at - 1, givers[k]] + surplus[v] > before[at, v]:
+                        before[at, v] = before[at - 1, givers[k]] + surplus[v]
                         previous[at, v] = givers[k]
     for at in range(last, 0, -1):
-        for v in range(len(profit)):
+        for v in range(len(surplus)):
             if at < last or not paired[v]:
                 for k in range(start[v], start[v + 1]):
-                    if profit[v] + after[at, v] > after[at - 1, givers[k]] + _TRACE:
-                        after[at - 1, givers[k]] = profit[v] + after[at, v]
+                    if surplus[v] + after[at, v] > after[at - 1, givers[k]] + _TRACE:
+                        after[at - 1, givers[k]] = surplus[v] + after[at, v]
                         following[at - 1, givers[k]] = v
 
 
 def cycles_worth(network: Network, size: int, least: float, steps: int) -> Iterator[Listing]:
-    """Those with a profit of `least` or more that each person leads, in so many steps in all."""
-    people = np.arange(len(network.profit))
-    for root in people[np.maximum(network.profit, size * network.profit) >= least].tolist():
+    """Those with a surplus of `least` or more that each person leads, in so many steps in all."""
+    people = np.arange(len(network.surplus))
+    for root in people[np.maximum(network.surplus, size * network.surplus) >= least].tolist():
         closing = np.where(people == root, 0.0, -np.inf)
         paths, steps = _paths(
             *network, root, closing, _ways_back(*network, root, size), least, steps
@@ -190,9 +190,9 @@ def cycles_worth(network: Network, size: int, least: float, steps: int) -> Itera
 def chains_worth(
     network: Network, reach: Reach, paired: Bools, least: float, steps: int
 ) -> Listing:
-    """The chains with a profit of `least` or more, in so many steps for each last patient."""
+    """The chains with a surplus of `least` or more, in so many steps for each last patient."""
     best_so_far = np.maximum.accumulate(reach.before)
-    rest, closing = best_so_far - network.profit, reach.before[0]
+    rest, closing = best_so_far - network.surplus, reach.before[0]
     rest[:, closing > -np.inf] = -np.inf
     parts, complete = [np.empty((0, len(rest)), np.int32)], True
     for root in np.flatnonzero((best_so_far[-1] >= least) & (closing == -np.inf)).tolist():
@@ -204,14 +204,14 @@ def chains_worth(
 
 
 @kernel
-def _ways_back(start: Ints, givers: Indices, profit: Floats, root: int, size: int) -> Floats:
+def _ways_back(start: Ints, givers: Indices, surplus: Floats, root: int, size: int) -> Floats:
     """[grafts, v]: the most that those between the root and v make, in at most so many grafts."""
-    rest = np.full((size, len(profit)), -np.inf)
+    rest = np.full((size, len(surplus)), -np.inf)
     for grafts in range(1, size):
-        for v in range(root + 1, len(profit)):
+        for v in range(root + 1, len(surplus)):
             for k in range(start[v], start[v + 1]):
                 u = givers[k]
-                between = 0.0 if u == root else rest[grafts - 1, u] + profit[u]
+                between = 0.0 if u == root else rest[grafts - 1, u] + surplus[u]
                 rest[grafts, v] = max(rest[grafts, v], between)
     return rest
 
@@ -220,7 +220,7 @@ def _ways_back(start: Ints, givers: Indices, profit: Floats, root: int, size: in
 def _paths(
     start: Ints,
     givers: Indices,
-    profit: Floats,
+    surplus: Floats,
     root: int,
     closing: Floats,
     rest: Floats,
@@ -230,12 +230,12 @@ def _paths(
     """Paths to the root that visit no one twice, and the steps left, negative if they ran out.
 
     A path has at most `len(rest)` grafts. It starts with someone whose `closing` is finite, and she
-    adds that. `rest[grafts, v]` is a ceiling on what those before v add in at most so many grafts.
+    adds that. `rest[grafts, v]` bounds what those before v add in at most so many grafts.
     """
     most = len(rest)
     paths, count = np.empty((16, most + 1), np.int32), 0
     path, place, total = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
-    depth, path[0], place[0], total[0] = 0, root, start[root], profit[root]
+    depth, path[0], place[0], total[0] = 0, root, start[root], surplus[root]
     while depth >= 0 and steps >= 0:
         if place[depth] == start[path[depth] + 1]:
             depth -= 1
@@ -248,13 +248,13 @@ def _paths(
             for i in range(most):
                 paths[count, 1 + i] = path[depth - i] if i <= depth else -1
             count += 1
-        elif total[depth] + profit[u] + rest[most - depth - 1, u] >= least:
+        elif total[depth] + surplus[u] + rest[most - depth - 1, u] >= least:
             is_new = True
             for i in range(depth + 1):
                 is_new = is_new and path[i] != u
             if is_new:
                 depth, steps = depth + 1, steps - 1
-                path[depth], place[depth], total[depth] = u, start[u], total[depth - 1] + profit[u]
+                path[depth], place[depth], total[depth] = u, start[u], total[depth - 1] + surplus[u]
     return paths[:count], steps
 
 

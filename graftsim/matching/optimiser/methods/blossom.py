@@ -6,11 +6,47 @@ weight is negative) when that undoes no earlier decision. Each step is one searc
 algorithm.
 """
 
+import math
+
 import numpy as np
 
-from graftsim.matching.arrays import Bools, Floats, Ints
+from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.kernels import kernel
-from graftsim.matching.optimiser.graph import BIT
+from graftsim.matching.optimiser.grafts import grafts_along, grafts_within
+from graftsim.matching.optimiser.graph import BIT, Graph
+from graftsim.matching.optimiser.methods.problem import Outcome, Problem
+from graftsim.matching.optimiser.objective import Objective
+
+
+def applies(problem: Problem) -> bool:
+    graph, chain = problem.graph, problem.chain
+    only_swaps = problem.size < math.inf and min(problem.size, len(graph.able)) <= 2
+    # A chain of one patient is a pair too, unless it can go on to a single patient.
+    only_pairs = chain is None or (chain == 1 and bool(graph.paired.all()))
+    return only_swaps and only_pairs and problem.objective.scores is None
+
+
+def solve(problem: Problem) -> Outcome:
+    pairs, complete = problem.listing
+    outcome = among(problem.graph, problem.objective, pairs, chains=problem.chain is not None)
+    return outcome if complete else outcome._replace(optimal=False)
+
+
+def among(graph: Graph, objective: Objective, pairs: Indices, chains: bool) -> Outcome:
+    """The best of these two-way exchanges and, if asked, chains of one patient."""
+    if not chains and not len(pairs):
+        return Outcome([])
+    n, ends, levels = len(graph), pairs, np.array([*objective.by_patient, objective.noise])
+    if chains:
+        donors, patients = graph.arcs[n:].nonzero()
+        ends = np.vstack([pairs, np.column_stack([patients, donors + n])])
+        levels = np.hstack([levels, np.zeros((len(levels), len(graph.single_donors)))])
+    mate = best_mates(adjacency(ends.astype(np.int64), levels.shape[1]), levels)[:n]
+    first = np.flatnonzero((mate >= 0) & (mate < np.arange(n)))
+    grafts = grafts_within(graph, np.column_stack([first, mate[first]]).astype(np.int32))
+    if chains:
+        grafts += grafts_along(graph, mate[mate >= n], np.flatnonzero(mate >= n), None)
+    return Outcome(grafts)
 
 
 def best_mates(adjacent: Ints, levels: Floats) -> Ints:

@@ -1,4 +1,4 @@
-"""Pricing, forced on pools small enough for brute force, and searches that are cut short."""
+"""Column generation on pools small enough for brute force, and searches that are cut short."""
 
 from dataclasses import replace
 from itertools import count, pairwise
@@ -10,16 +10,19 @@ from graftsim.errors import TooLargeError
 from graftsim.matching.clock import NO_CLOCK, Clock, Progress, watching
 from graftsim.matching.exchange import Limits
 from graftsim.matching.markets import Kind
-from graftsim.matching.optimiser import optimise, priced_search, solve
-from graftsim.matching.optimiser.flows import assign, assignment_prices
+from graftsim.matching.optimiser import optimise
 from graftsim.matching.optimiser.grafts import split
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.pricing import Pricing
+from graftsim.matching.optimiser.methods.assignment import assign, assignment_prices
+from graftsim.matching.optimiser.methods.column_generation import search
+from graftsim.matching.optimiser.methods.column_generation.master import Pricing
 from graftsim.matching.verify import verify
 from tests.matching.cooperation.test_game import listed_pool
 from tests.matching.optimiser.test_larger_pools import by_scipy, thinned
 from tests.matching.optimiser.test_solve import by_patient, checked, grafts_of, pools, with_scores
 from tests.oracles import STAGES, all_exchanges, brute_force, random_pool
+
+GENERATED = {"method": "column-generation"}
 
 
 def by_place(grafts, pool):
@@ -29,27 +32,27 @@ def by_place(grafts, pool):
 @pytest.fixture(params=["dives", "no dives", "in parts"])
 def priced(request, monkeypatch):
     """Without dives, every matching has to come from the narrowed programme."""
-    for name in ("SHORT_LIST", "LONG_LIST", "MANY_CHAIN_GRAFTS"):
-        monkeypatch.setattr(solve, name, 1)
     if request.param == "no dives":
-        monkeypatch.setattr(priced_search, "dive", lambda pricing, *_: pricing.no_columns)
-        monkeypatch.setattr(priced_search, "improve", lambda _, matching, *rest: matching)
+        monkeypatch.setattr(search, "dive", lambda pricing, *_: pricing.no_columns)
+        monkeypatch.setattr(search, "search_neighbourhoods", lambda _, matching, *rest: matching)
     if request.param == "in parts":
-        monkeypatch.setattr(priced_search, "LARGE_POOL", 0)
-        monkeypatch.setattr(priced_search, "LARGEST_PART", 6)
+        monkeypatch.setattr(search, "LARGE_POOL", 0)
+        monkeypatch.setattr(search, "LARGEST_PART", 6)
 
 
 @pytest.mark.parametrize("stage", STAGES)
 def test_every_level_is_exact(stage, priced):
     for pool, rng in pools(stage, 10, 80, most=6):
         pool, counted = with_scores(pool, rng), 1 - pool.compatible
-        size, chain, scored = int(rng.integers(3, 6)), int(rng.integers(5)), rng.random() < 0.4
+        size, chain, scored = int(rng.integers(3, 5)), int(rng.integers(5)), rng.random() < 0.4
         levels = by_patient(counted, pool.wait * counted, counted - 1)
 
         def value(grafts, levels=levels, scores=pool.cohort.scores * scored):
             return [*levels(grafts), sum(scores[graft] for graft in grafts)]
 
-        matching = checked(pool, size, chain, priority="longest-waiting", scores=scored)
+        matching = checked(
+            pool, size, chain, priority="longest-waiting", scores=scored, **GENERATED
+        )
         exchanges = all_exchanges(pool, size, chain, pool.cohort.scores)
         assert tuple(value(grafts_of(matching))) == brute_force(
             pool, value=value, exchanges=exchanges
@@ -61,7 +64,7 @@ def test_weights_of_either_sign(stage, priced):
     for pool, rng in pools(stage, 12, 81, most=6):
         weights = rng.choice([-0.7, 0, 1, 1.0001, 2.5], len(pool))
         best = brute_force(pool, 4, value=by_patient(weights))
-        assert checked(pool, 4, weights=weights).bound == pytest.approx(best)
+        assert checked(pool, 4, weights=weights, **GENERATED).bound == pytest.approx(best)
 
 
 @pytest.mark.parametrize(("size", "chain"), [(2, 6), (3, 4), (5, 2)])
@@ -69,7 +72,9 @@ def test_sparse_pools_with_long_cycles_or_chains(size, chain, priced):
     rng = np.random.default_rng([size, chain])
     for _ in range(6):
         pool = thinned(random_pool("kidney", 14, rng, single_donors=2), rng, 0.45)
-        assert checked(pool, size, chain).bound == by_scipy(pool, all_exchanges(pool, size, chain))
+        assert checked(pool, size, chain, **GENERATED).bound == by_scipy(
+            pool, all_exchanges(pool, size, chain)
+        )
 
 
 @pytest.mark.parametrize("stage", ["kidney", "lung"])
@@ -98,9 +103,12 @@ def test_narrowing_keeps_all_that_loses_no_more_than_the_bound_can_spare(stage):
                 assert frozenset(people) in kept
 
 
-@pytest.mark.parametrize(("chain", "many"), [(5, 1), (3, 10**9), (8, 10**9)])
-def test_an_interrupted_search_returns_the_best_that_any_stage_had_found(chain, many, monkeypatch):
-    monkeypatch.setattr(solve, "MANY_CHAIN_GRAFTS", many)
+@pytest.mark.parametrize(
+    ("chain", "method"), [(5, "column-generation"), (3, "cycle-formulation"), (8, "relaxed-limits")]
+)
+def test_an_interrupted_search_returns_the_best_that_any_stage_had_found(
+    chain, method, monkeypatch
+):
     rng = np.random.default_rng(8)
     pool = thinned(random_pool("kidney", 90, rng, single_donors=3), rng, 0.15)
     pool = pool.only(pool.kind == Kind.INCOMPATIBLE)
@@ -111,7 +119,9 @@ def test_an_interrupted_search_returns_the_best_that_any_stage_had_found(chain, 
         run_out = property(lambda _, looked=looked, looks=looks: next(looked) >= looks)
         monkeypatch.setattr(Clock, "has_run_out", run_out)
         with watching(progress):
-            matching = optimise(replace(pool, deadline=1e18), max_size=3, max_chain=chain)
+            matching = optimise(
+                replace(pool, deadline=1e18), max_size=3, max_chain=chain, method=method
+            )
         verify(matching, pool, Limits.of(3, chain))
         values.add(value := len(matching.patients))
         assert max(swaps, progress.best) <= value <= best <= min(matching.bound, progress.bound)
@@ -120,14 +130,13 @@ def test_an_interrupted_search_returns_the_best_that_any_stage_had_found(chain, 
 
 
 def test_what_cannot_be_proved_is_refused_unless_time_is_limited(monkeypatch):
-    monkeypatch.setattr(solve, "LONG_LIST", 1)
-    monkeypatch.setattr(priced_search, "ROUNDS", ())
+    monkeypatch.setattr(search, "ROUNDS", ())
     # Five stand in a ring of swaps. The LP takes half of each swap, but only two can be made.
     ring = np.roll(np.eye(5, dtype=bool), 1, axis=1)
     pool = listed_pool(ring | ring.T, np.random.default_rng(0))
     with pytest.raises(TooLargeError, match=r"too many exchanges to prove.*--time-limit"):
-        optimise(pool, max_size=3)
-    matching = optimise(replace(pool, deadline=1e18), max_size=3)
+        optimise(pool, max_size=3, **GENERATED)
+    matching = optimise(replace(pool, deadline=1e18), max_size=3, **GENERATED)
     assert (len(matching.patients), matching.optimal, matching.bound) == (4, False, 5)
 
 

@@ -1,4 +1,4 @@
-"""Good matchings from the priced LP: dive for one, then take parts of it apart and dive again."""
+"""Good matchings from the relaxation: a dive, and large-neighbourhood search around its result."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,12 @@ import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices
 from graftsim.matching.clock import Clock
-from graftsim.matching.optimiser.pricing import MARGIN, Pricing, Relaxation, totals
+from graftsim.matching.optimiser.methods.column_generation.master import (
+    MARGIN,
+    Pricing,
+    Relaxation,
+    totals,
+)
 
 LARGEST_PART = 400
 """People. The time of an LP grows with their cube."""
@@ -21,7 +26,7 @@ _TRIES = 3
 class Guide(NamedTuple):
     """What is known of the whole pool, to steer the search. Nothing here has to be proved."""
 
-    ceiling: float
+    upper_bound: float
     prices: Floats
     columns: Indices
 
@@ -31,7 +36,7 @@ def dive(pricing: Pricing, free: Bools, lp: Relaxation, needed: float, clock: Cl
     taken = pricing.no_columns
     while True:
         fitting, whole = _rounded(lp)
-        if whole == len(fitting) or clock.has_run_out or lp.ceiling < needed:
+        if whole == len(fitting) or clock.has_run_out or lp.upper_bound < needed:
             return np.vstack([taken, fitting])
         steps = []
         # Pricing many who need two grafts is slow, and caution seldom saves their bound.
@@ -40,26 +45,28 @@ def dive(pricing: Pricing, free: Bools, lp: Relaxation, needed: float, clock: Cl
             rest, worth = without(free, step), pricing.worth(step)
             rest_lp = pricing.estimate(rest, lp.columns, clock, needed - worth)
             steps.append((worth + rest_lp.bound, step, rest, rest_lp))
-            if bold or worth + rest_lp.ceiling >= lp.ceiling:
+            if bold or worth + rest_lp.upper_bound >= lp.upper_bound:
                 break
         _, step, free, lp = max(steps, key=lambda tried: tried[0])
         taken, needed = np.vstack([taken, step]), needed - pricing.worth(step)
 
 
-def improve(
+def search_neighbourhoods(
     pricing: Pricing, matching: Indices, guide: Guide, patience: int, clock: Clock
 ) -> Indices:
     """A matching at least as good, found before so many tries in a row have been in vain."""
     rng = np.random.default_rng([int(pricing.lottery.max() * 2**53), patience])
     size, in_vain, known = _FIRST_PART, 0, guide.columns
-    while pricing.worth(matching) < guide.ceiling and in_vain < patience and not clock.has_run_out:
+    while (
+        pricing.worth(matching) < guide.upper_bound and in_vain < patience and not clock.has_run_out
+    ):
         free, undone = _part(pricing, matching, guide.prices, size, rng)
         before = pricing.worth(matching[undone])
         lp = pricing.estimate(
             free, np.vstack([matching[undone], known]), clock.silent(), before + 1
         )
         in_vain += 1
-        if lp.ceiling <= before:
+        if lp.upper_bound <= before:
             size = min(math.ceil(1.2 * size), LARGEST_PART)
             continue
         redone = dive(pricing, free, lp, before, clock.silent())

@@ -1,0 +1,1 @@
+"""A pool written as an integer program. `formulation` puts the parts together."""

@@ -1,0 +1,80 @@
+"""Which method solves which pool."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from graftsim.errors import InputError, suggest
+from graftsim.matching.optimiser.methods import assignment, blossom, integer_program, relaxed_limits
+from graftsim.matching.optimiser.methods.column_generation import search as generation
+from graftsim.matching.optimiser.methods.problem import Outcome, Problem
+
+MANY_CHAIN_GRAFTS = 20_000
+"""Possible grafts times positions in a chain, past which a column for each is too slow."""
+
+
+class Method(NamedTuple):
+    name: str
+    solve: Callable[[Problem], Outcome]
+    applies: Callable[[Problem], bool]
+    """Whether it is exact for this problem."""
+    pays: Callable[[Problem], bool] = lambda _: True
+    """Whether it is then quicker than the methods below it."""
+
+
+def _judges_exchanges(problem: Problem) -> bool:
+    return problem.objective.judges_exchanges
+
+
+def _is_limited(problem: Problem) -> bool:
+    return problem.size < math.inf
+
+
+def _is_unlimited(problem: Problem) -> bool:
+    return problem.size == math.inf
+
+
+def _too_many_to_list(problem: Problem) -> bool:
+    chain = problem.chain or 0
+    if chain > 1 and chain * problem.graph.arcs.sum() > MANY_CHAIN_GRAFTS:
+        return True
+    return not problem.few_exchanges
+
+
+def _has_long_limits(problem: Problem) -> bool:
+    if _is_unlimited(problem):
+        return relaxed_limits.SHORT_CHAIN < (problem.chain or 0) < math.inf
+    if (problem.chain or 0) > relaxed_limits.SHORT_CHAIN:
+        return True
+    return problem.size > 3 and not problem.few_exchanges
+
+
+METHODS = (
+    Method("whole-exchanges", integer_program.solve_as_wholes, _judges_exchanges),
+    Method("blossom", blossom.solve, blossom.applies),
+    Method("assignment", assignment.solve, assignment.applies),
+    Method("column-generation", generation.solve, generation.applies, _too_many_to_list),
+    Method("relaxed-limits", relaxed_limits.solve, lambda _: True, _has_long_limits),
+    Method("cycle-formulation", integer_program.solve, _is_limited),
+    Method("flow-formulation", integer_program.solve, _is_unlimited),
+)
+"""The first that applies and pays is used."""
+
+
+def quickest(problem: Problem) -> Method:
+    return next(method for method in METHODS if method.applies(problem) and method.pays(problem))
+
+
+def named(name: str, problem: Problem) -> Method:
+    methods = {method.name: method for method in METHODS}
+    if name not in methods:
+        raise InputError(f"method = {name!r} is unknown. {suggest(name, methods)}")
+    able = [method.name for method in METHODS if method.applies(problem)]
+    if _judges_exchanges(problem):
+        able = able[:1]  # The others see only patients and grafts.
+    if name not in able:
+        raise InputError(
+            f"method = {name!r} cannot solve this pool with these limits and criteria. Leave it "
+            f"out, or choose from: {', '.join(able)}."
+        )
+    return methods[name]

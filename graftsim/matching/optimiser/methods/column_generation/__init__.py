@@ -1,0 +1,1 @@
+"""Column generation, for exchanges and chains that are too many to list. Start at `search`."""

@@ -1,0 +1,74 @@
+"""What every method is given, and what it returns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from graftsim.matching.arrays import Indices
+from graftsim.matching.clock import Clock
+from graftsim.matching.optimiser.formulations.listing import Listing, list_exchanges
+from graftsim.matching.optimiser.grafts import Grafts
+from graftsim.matching.optimiser.graph import Graph
+from graftsim.matching.optimiser.objective import Objective
+
+STEPS_FOR_THREE = 1_000_000
+"""Of listing, after which the exchanges of up to three count as many."""
+STEPS_FOR_MORE = 100_000
+
+
+class Outcome(NamedTuple):
+    grafts: Grafts
+    optimal: bool = True
+    bound: float = math.inf
+    """An upper bound on the objective's first level, where the grafts are not proved optimal."""
+    last_donors: Sequence[int] = ()
+    """Who gives to the waiting list at the end of each chain, where the objective cares."""
+
+
+@dataclass(eq=False)
+class Problem:
+    graph: Graph
+    objective: Objective
+    size: float
+    """The most patients in an exchange."""
+    chain: float | None
+    """The most paired patients in a chain, or None if no chain can start."""
+    clock: Clock
+
+    @cached_property
+    def listing(self) -> Listing:
+        """Every exchange, unless time runs out."""
+        return list_exchanges(self.graph, int(self.size), clock=self.clock)
+
+    @cached_property
+    def few_exchanges(self) -> bool:
+        """Whether they are quick to list. If so, they have been."""
+        if self.size in (2, math.inf):
+            return self.size == 2
+        effort = STEPS_FOR_THREE if self.size == 3 else STEPS_FOR_MORE
+        listing = list_exchanges(self.graph, int(self.size), effort=effort, clock=self.clock)
+        if listing.complete:
+            self.listing = listing
+        return listing.complete
+
+    @property
+    def exchanges(self) -> Indices | None:
+        """None where there is no limit on their size."""
+        return None if self.size == math.inf else self.listing.members
+
+    @property
+    def all_listed(self) -> bool:
+        return self.size == math.inf or self.listing.complete
+
+    def within(self, size: float, chain: float | None, clock: Clock) -> "Problem":
+        """The same pool and objective under other limits."""
+        other = Problem(self.graph, self.objective, size, chain, clock)
+        if size == self.size and "listing" in vars(self) and self.listing.complete:
+            other.listing = self.listing
+        return other
+
+    def value(self, outcome: Outcome) -> list[float]:
+        """Of each level, so that outcomes can be compared."""
+        return self.objective.value(self.graph, outcome.grafts, outcome.last_donors)
