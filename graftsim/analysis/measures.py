@@ -58,6 +58,10 @@ class Groups:
     def total(self, values: Values) -> ByGroup:
         return dict(zip(self.names, self._sums(values), strict=True))
 
+    def total_of(self, column: str) -> ByGroup | None:
+        """None if the table has no such column."""
+        return self.total(self[column]) if column in self._record.tables[self._table] else None
+
     def count(self, column: str, name: str) -> ByGroup | None:
         """The rows with this text in a column. None if no row could have it."""
         found = self._record.tables[self._table].get(column)
@@ -219,8 +223,7 @@ class Measures:
 
     def _add_waits(self, run: Observed, follow_up: FollowUp) -> None:
         groups = run.newcomers
-        people = (groups[name] for name in ("arrival", "outcome", "wait"))
-        for series, steps in zip(WAIT_SERIES, follow_up.steps(*people), strict=True):
+        for series, steps in zip(WAIT_SERIES, follow_up.steps_of(run.record), strict=True):
             cells = steps[groups.member] * len(groups.names) + groups.group
             cells, count = np.unique(cells[cells >= 0], return_counts=True)
             step, group = np.divmod(cells, len(groups.names))

@@ -151,6 +151,8 @@ _STAGES = _in(
     _stage("one_donor_exchange", "one donor, by exchange"),
     _stage("two_donor_direct", "two donors, direct"),
     _stage("two_donor_exchange", "two donors, by exchange"),
+    _stage("right_lobe_exchange", "right lobe, by exchange"),
+    _stage("right_lobe_direct", "right lobe, direct"),
 )
 _RANKS = _in(
     "outcomes",
@@ -304,6 +306,13 @@ _PERFORMED = _in(
         "transplants_performed", "transplants performed", "patients",
         "Patients transplanted after the warm-up, whenever they arrived.",
         lambda run: run.performed.total(1), MORE, claim="transplants {} patients",
+    ),
+    Metric(
+        "second_choice_grafts", "second-choice grafts", "grafts",
+        "Kidneys across the blood barrier, or right lobes, given after the warm-up. A group is "
+        "that of the patient who receives one.",
+        lambda run: run.performed.total_of("second_choice"), LESS,
+        claim="uses {} second-choice grafts",
     ),
     Metric(
         "placements_performed", "placements made", "doctors",

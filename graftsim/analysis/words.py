@@ -19,6 +19,15 @@ class Calendar:
     period_days: float | None = None
     start: date | None = None
 
+    @classmethod
+    def of(cls, described: Mapping[Any, Any]) -> "Calendar":
+        """From a point of a manifest, or the `attrs` of a table."""
+        start = described.get("start")
+        return cls(described.get("period_days"), date.fromisoformat(start) if start else None)
+
+    def described(self) -> dict[str, Any]:
+        return {"period_days": self.period_days, "start": self.start and self.start.isoformat()}
+
     @property
     def period(self) -> str:
         """As in "per month": "week", "month", "10 days", or else "period"."""
@@ -74,9 +83,11 @@ class Calendar:
 PLAIN_PERIODS = Calendar()
 
 
-def number(value: float, half: float = nan, *, signed: bool = False) -> str:
+def number(
+    value: float, half: float = nan, *, signed: bool = False, digits: int | None = None
+) -> str:
     """A figure as precise as `half`, which is half of its interval, allows."""
-    digits = decimals(value, half)
+    digits = decimals(value, half) if digits is None else digits
     sign = "+" if signed and round(value, digits) else ""
     return format(value, f"{sign}z,.{digits}f").replace("-", "−")
 
@@ -142,6 +153,7 @@ _KINDS = {
     "liver": "who need a liver",
     "slk": "who need a liver and a kidney",
 }
+_REGISTERED = {"before": "on today's list", "since": "yet to register"}
 CROSSED = " & "
 """What joins the parts of a crossed group, as in `blood=O & pra=80-100`."""
 
@@ -177,7 +189,7 @@ def _level(trait: str, level: str) -> str:
         if high == "100":
             return f"{low}% or more"
         return f"under {int(high) + 1}%" if low == "0" else f"{low}% to {high}%"
-    return _KINDS.get(level, level) if trait == "kind" else level
+    return {"kind": _KINDS, "registered": _REGISTERED}.get(trait, {}).get(level, level)
 
 
 def _described(trait: str, level: str) -> str:
@@ -192,6 +204,8 @@ def _described(trait: str, level: str) -> str:
         "home": f"from region {level}",
         "grade": f"at hospitals of grade {level}",
     }
+    if trait == "registered" and level in _REGISTERED.values():
+        return level
     if trait in phrases:
         return phrases[trait]
     if level.lower() in ("1", "yes", "true", "0", "no", "false"):
@@ -241,7 +255,7 @@ _KEYS = {
     "unavailability.mean_duration": _Key("mean time unavailable", PERIODS),
     "surgery.delay": _Key("delay from match to surgery", PERIODS),
     "surgery.crossmatch_failure": _Key("chance that a graft is called off", SHARE, "a {} {words}"),
-    "surgery.recourse": _Key("fallback within a failed exchange"),
+    "surgery.recourse": _Key("rescue of part of a failed exchange"),
     "chains.patience": _Key("time that a non-directed donor waits", PERIODS),
     "chains.bridge_donors": _Key("bridge donors"),
     "chains.bridge_patience": _Key("time that a bridge donor waits", PERIODS),
@@ -265,7 +279,7 @@ _KEYS = {
         "{} of donors willing to give a right lobe",
     ),
     "second_choice.patience": _Key("time that a pair with a fallback waits", PERIODS),
-    "geography.regions": _Key("regions", "", "{} regions"),
+    "geography.regions": _Key("number of regions", "", "{} regions"),
     "geography.hospitals": _Key("hospitals per region", "", "{} hospitals per region"),
     "geography.allocation": _Key("division of arrivals among hospitals"),
     "outcomes.death_without_graft": _Key("deaths per year without a graft", "", "{} {words}"),
@@ -329,8 +343,15 @@ def value_words(key: str, value: object, calendar: Calendar = PLAIN_PERIODS) -> 
     return f"{100 * value:.6g}%" if unit == SHARE else f"{value:,.10g}".replace("-", "−")
 
 
-def setting_words(values: Mapping[str, Any], calendar: Calendar = PLAIN_PERIODS) -> str:
-    """To follow "with": "4 regions and a 3% chance of leaving per month"."""
+def setting_words(
+    values: Mapping[str, Any], calendar: Calendar = PLAIN_PERIODS, *, owners: bool = True
+) -> str:
+    """To follow "with": "4 regions and a 3% chance of leaving per month".
+
+    With `owners`, an option of one policy says whose it is.
+    """
+    if not owners:
+        values = {re.sub(r"^policies\.[^.]*\.", "policies.*.", k): v for k, v in values.items()}
     return listed([_phrase(key, value, calendar) for key, value in values.items()])
 
 
@@ -353,6 +374,8 @@ def _phrase(key: str, value: object, calendar: Calendar) -> str:
     shown = value_words(key, value, calendar)
     if entry.phrase and not rest and isinstance(value, int | float):
         phrase = entry.phrase.replace("{words}", entry.words).replace("{period}", calendar.period)
+        if value == 1:
+            phrase = re.sub(r"\{\} ((?:[\w-]+ )?[\w-]+?)s\b", r"{} \1", phrase, count=1)
         return phrase.replace("{}", shown) + _whose(key)
     return f"the {words} at {shown}" if isinstance(value, int | float) else f"{words} “{shown}”"
 

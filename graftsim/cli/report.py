@@ -16,7 +16,10 @@ def command(
     ] = None,
     tables: Annotated[
         list[str] | None,
-        typer.Option(help="Also write each table as md or tex.", metavar="FORMAT,..."),
+        typer.Option(
+            help="Also write a workbook of the tables (xlsx), and each as md or tex.",
+            metavar="FORMAT,...",
+        ),
     ] = None,
     csv: Annotated[
         bool, typer.Option("--csv", help="Also write the patients, grafts and periods as CSV.")

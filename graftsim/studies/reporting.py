@@ -25,7 +25,7 @@ from graftsim.studies.folder import (
 EXPORTS = "exports"
 FIGURE_FORMATS = ("png", "svg", "pdf")
 TABLE_FORMATS = {"md": typeset.markdown, "tex": typeset.latex}
-_ALIASES = {"markdown": "md", "latex": "tex"}
+_ALIASES = {"markdown": "md", "latex": "tex", "excel": "xlsx"}
 _LEDGER = ".written.json"
 _ROWS_AT_ONCE = 50_000
 
@@ -41,7 +41,7 @@ def write_report(
 ) -> list[Path]:
     """Write `report.html`, and whatever else is asked for into `exports`. Returns the files."""
     figures = _formats("figures", figures, FIGURE_FORMATS)
-    tables = _formats("tables", tables, list(TABLE_FORMATS))
+    tables = _formats("tables", tables, [*TABLE_FORMATS, "xlsx"])
     large = _large_tables(folder, manifest) if csv else ()
     source = folder / "scenario.toml"
     scenario = source.read_text("utf-8", errors="replace") if source.exists() else ""
@@ -54,10 +54,13 @@ def write_report(
     contents = {
         f"{c.name}.{suffix}": c.render(suffix) for suffix in figures for c in report.charts()
     }
-    for suffix in tables:
-        for table in report.tables():
-            text = TABLE_FORMATS[suffix](table, dict(report.looks))
-            contents[f"{table.name}.{suffix}"] = text.encode()
+    for suffix, typeset_as in TABLE_FORMATS.items():
+        for table in report.tables() if suffix in tables else ():
+            contents[f"{table.name}.{suffix}"] = typeset_as(table, dict(report.looks)).encode()
+    if tables:
+        from graftsim.analysis.report.workbook import workbook
+
+        contents["tables.xlsx"] = workbook(report)
     written += exports.reserve([*contents, *(f"{name}.csv" for name in large)])
     for name, content in contents.items():
         with replacing(exports.folder / name) as draft:

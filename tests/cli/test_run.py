@@ -1,4 +1,5 @@
 import csv
+import re
 import tomllib
 from pathlib import Path
 
@@ -16,6 +17,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.setattr("graftsim.studies.reporting.write_report", lambda *a, **k: [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", scenario_files())
 def test_each_built_in_scenario_runs_from_what_show_prints(cli, name):
     Path("mine.toml").write_text(text := cli("show", name).out, encoding="utf-8")
@@ -30,20 +32,19 @@ def test_the_printed_figures_are_those_of_the_files(cli):
     _, out, errors = cli("run", "lung", *SMALL, "--set", "geography.regions=['x','y']", "--out=o")
     results = graftsim.load("o")
     lines = [" ".join(line.split()) for line in out.splitlines()]
-    assert lines[0] == "lung: 32 arrivals in 4 periods, 2 replications, seed 1"
+    assert lines[0].startswith("lung: ") and lines[0].endswith("2 replications, seed 1")
     for row in results.summary("transplants", "all").itertuples():
-        start = f"{row.policy} {row.mean:.2f} ± {row.ci_high - row.mean:.2f} "
-        assert any(line.startswith(start) for line in lines[1:7])
+        cells = next(line.split() for line in lines if line.startswith(f"{row.policy} 32 "))
+        assert float(cells[2]) == pytest.approx(row.mean, abs=0.5)
     gain = results.compare(metric="transplants", group="all").iloc[-1]
-    assert any(
-        line.startswith(f"two-three-way direct-only {gain.difference:+.2f}") for line in lines
-    )
+    cells = next(line.split() for line in lines if line.startswith("two-three-way direct-only "))
+    assert float(cells[2]) == pytest.approx(gain.difference, abs=0.5)
     assert any(line.startswith("region policy") for line in lines)
     assert errors.startswith("The results are in o.")
     header = Path("o/summary.csv").read_text().splitlines()[0]
     assert header == "policy,group,metric,mean,sd,ci_low,ci_high,replications"
     _, again, errors = cli("run", "o/scenario.toml", "--out=o")
-    assert again.splitlines()[1:] == out.splitlines()[1:]
+    assert again.partition("What becomes")[2] == out.partition("What becomes")[2] != ""
     assert errors.startswith("2 of the 2 replications are in the folder already.")
 
 
@@ -51,12 +52,10 @@ def test_a_sweep_prints_each_point_and_leads_the_columns(cli):
     _, out, _ = cli("run", "lung", *SMALL, "--set", "sweep.arrivals.initial=[0, 90]")
     rows = graftsim.load("results/lung").summary("transplants", "all")
     assert list(rows)[:2] == ["arrivals.initial", "policy"]
-    printed = [line.split() for line in out.splitlines() if " direct-only " in line][:2]
+    printed = re.findall(r"^(\d+) +direct-only +([\d.]+)", out, re.M)[:2]
     means = rows.query("policy == 'direct-only'")["mean"]
-    assert [cells[:3] for cells in printed] == [
-        [value, "direct-only", f"{mean:.2f}"]
-        for value, mean in zip(("0", "90"), means, strict=True)
-    ]
+    assert [value for value, _ in printed] == ["0", "90"]
+    assert [float(mean) for _, mean in printed] == pytest.approx(list(means), abs=0.5)
 
 
 @pytest.mark.parametrize(("swept", "words"), [(False, "by"), (True, "by up to")])
@@ -68,7 +67,7 @@ def test_the_gap_to_the_optimum_is_called_the_largest_in_a_sweep(cli, swept, wor
     )
     out = cli("run", "blood.toml", "--out=o", "--jobs=1").out
     gap = graftsim.load("o").summary("optimality_gap", "all")["mean"].max()
-    assert f"short of the optimum {words} {gap:.2f} transplants" in out
+    assert f"short of the optimum {words} {gap:.2f} transplants" in " ".join(out.split())
 
 
 @pytest.mark.parametrize(

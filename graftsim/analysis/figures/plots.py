@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -17,13 +16,18 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from graftsim.analysis.figures.lettering import give_fonts, legend, literal
-from graftsim.analysis.figures.looks import (
-    Look,
-    dashed_where_hiding,
-    is_share,
-    looks_in,
-    title_of,
-    value_text,
+from graftsim.analysis.figures.looks import Look, dashed_where_hiding, looks_in
+from graftsim.analysis.figures.scales import measured_axis, time_axis
+from graftsim.analysis.words import (
+    PLAIN_PERIODS,
+    Calendar,
+    group_words,
+    key_words,
+    level_words,
+    metric_words,
+    trait_of,
+    trait_words,
+    value_words,
 )
 from graftsim.errors import InputError, suggest
 
@@ -36,6 +40,7 @@ __all__ = [
     "reproduction",
     "sizes",
     "sweep",
+    "time_axis",
     "timeline",
     "totals",
     "waits",
@@ -57,8 +62,8 @@ def totals(
     ax, found = _axes(ax), looks_in(rows)
     _bars(ax, rows, "policy", list(found), found, dodge=False)
     ax.set_yticks(range(len(found)), [literal(look.label) for look in found.values()])
-    ax.set(xlabel=_axis_title(metric, group), ylabel="")
-    return _finished(ax, "x", share=is_share(metric))
+    ax.set(xlabel=_axis_title(rows, metric, group), ylabel="")
+    return _finished(ax, "x", metric, Calendar.of(rows.attrs))
 
 
 def differences(
@@ -77,7 +82,7 @@ def differences(
         ax.plot(row["difference"], y, color=look.colour, marker="o")
     ax.set_yticks(range(len(found)), [literal(look.label) for look in found.values()])
     ax.set(ylim=(len(found) - 0.5, -0.5), xlabel=_gain_title(rows, metric, group))
-    return _finished(ax, "x", share=is_share(metric))
+    return _finished(ax, "x", metric, Calendar.of(rows.attrs))
 
 
 def timeline(
@@ -87,8 +92,8 @@ def timeline(
     rows = _rows(timeline, ["policy", "period"], series=series)
     ax = _axes(ax)
     _lines(ax, rows, "period", "mean")
-    ax.set(xlabel="period", ylabel=literal(title_of(series), 40))
-    ax.xaxis.set_major_locator(_whole_numbers())
+    ax.set(ylabel=literal(metric_words(series), 40))
+    time_axis(ax, Calendar.of(rows.attrs))
     return _finished(ax, "y")
 
 
@@ -97,9 +102,9 @@ def waits(waits: pd.DataFrame, group: str = "all", ax: Axes | None = None) -> Ax
     rows = _rows(waits, ["policy", "wait"], group=group)
     ax, served = _axes(ax), "placed" if "placed" in rows else "transplanted"
     _lines(ax, rows, "wait", served, steps=True)
-    ax.set(xlabel="periods waited", ylabel=_axis_title(f"share_{served}", group))
-    ax.xaxis.set_major_locator(_whole_numbers())
-    return _finished(ax, "y", share=True)
+    ax.set(ylabel=_axis_title(rows, f"share_{served}", group))
+    time_axis(ax, Calendar.of(rows.attrs), waited=True)
+    return _finished(ax, "y", f"share_{served}")
 
 
 def groups(
@@ -113,16 +118,17 @@ def groups(
     From `results.summary()`, or from `results.compare(baseline)` for the gains of each group.
     """
     _need(table, "group")
-    gains, parts = "baseline" in table, table["group"].str.partition("=")
+    gains = "baseline" in table
     rows = _one_baseline(table) if gains else table
-    rows = rows.assign(trait=parts[0], member=parts[2])[parts[2] != ""]
-    rows = _rows(rows, ["policy", "member"], trait=trait, metric=metric)
-    ax, members = _axes(ax), list(rows["member"].unique())
-    _bars(ax, rows, "member", members, looks_in(rows), value="difference" if gains else "mean")
-    ax.set_yticks(range(len(members)), [literal(member, 16) for member in members])
-    title = _gain_title(rows, metric, "all") if gains else _axis_title(metric)
-    ax.set(xlabel=title, ylabel=literal(title_of(trait)))
-    return _finished(ax, "x", share=is_share(metric))
+    rows = rows[rows["group"] != "all"]
+    rows = rows.assign(trait=rows["group"].map({g: trait_of(g) for g in rows["group"].unique()}))
+    rows = _rows(rows, ["policy", "group"], trait=trait, metric=metric)
+    ax, members = _axes(ax), list(rows["group"].unique())
+    _bars(ax, rows, "group", members, looks_in(rows), value="difference" if gains else "mean")
+    ax.set_yticks(range(len(members)), [literal(level_words(each), 16) for each in members])
+    title = _gain_title(rows, metric, "all") if gains else _axis_title(rows, metric)
+    ax.set(xlabel=title, ylabel=literal(trait_words(trait)))
+    return _finished(ax, "x", metric, Calendar.of(rows.attrs))
 
 
 def sizes(sizes: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -134,7 +140,7 @@ def sizes(sizes: pd.DataFrame, ax: Axes | None = None) -> Axes:
     rows = rows.groupby(["policy", "member"], sort=False, as_index=False)["mean"].sum()
     ax = _axes(ax)
     _bars(ax, rows, "member", list(rows["member"].unique()), looks_in(sizes))
-    ax.set(xlabel="exchanges per replication", ylabel="")
+    ax.set(xlabel="exchanges", ylabel="")
     return _finished(ax, "x")
 
 
@@ -145,7 +151,7 @@ def ranks(ranks: pd.DataFrame, ax: Axes | None = None) -> Axes:
     rows = rows.assign(mean=rows.groupby("policy")["mean"].cumsum())
     _lines(ax, rows, "rank", "mean", steps=True, level_after=True)
     ax.set(xlabel="rank on her list", ylabel="doctors placed at this rank or better")
-    ax.xaxis.set_major_locator(_whole_numbers())
+    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     return _finished(ax, "y")
 
 
@@ -162,12 +168,15 @@ def sweep(
         _one_baseline(table) if gains else table, ["policy", key], metric=metric, group=group
     )
     ax, y, values = _axes(ax), "difference" if gains else "mean", rows[key].unique().tolist()
-    title = _gain_title(rows, metric, group) if gains else _axis_title(metric, group)
+    title = _gain_title(rows, metric, group) if gains else _axis_title(rows, metric, group)
+    calendar = Calendar.of(rows.attrs)
     if rows[key].dtype.kind not in "if":
         _bars(ax, rows, key, values, looks_in(rows), value=y)
-        ax.set_yticks(range(len(values)), [literal(value_text(value), 20) for value in values])
-        ax.set(xlabel=title, ylabel=literal(key, 36))
-        return _finished(ax, "x", share=is_share(metric))
+        ax.set_yticks(
+            range(len(values)), [literal(value_words(key, v, calendar), 20) for v in values]
+        )
+        ax.set(xlabel=title, ylabel=literal(key_words(key, calendar), 30))
+        return _finished(ax, "x", metric, Calendar.of(rows.attrs))
     if gains:
         ax.axhline(0, color=_INK, linewidth=0.8)
     _lines(ax, rows, key, y, marked=True)
@@ -175,12 +184,12 @@ def sweep(
     if len(values) > 2 and 0 < values[0] <= values[-1] / 16:
         ax.set_xscale("log")
         ax.xaxis.set_minor_locator(NullLocator())
-    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    ax.xaxis.set_major_formatter(lambda value, _: value_words(key, float(value), calendar))
     spots = np.log(values) if ax.get_xscale() == "log" else np.array(values)
     if len(values) <= _MOST_TICKS and (np.diff(spots) > np.ptp(spots) / 14).all():
         ax.set_xticks(values)
-    ax.set(xlabel=literal(key, 50), ylabel=title)
-    return _finished(ax, "y", share=is_share(metric))
+    ax.set(xlabel=literal(key_words(key, calendar), 50), ylabel=title)
+    return _finished(ax, "y", metric, Calendar.of(rows.attrs))
 
 
 def members(
@@ -194,8 +203,8 @@ def members(
         ax.axhline(0, color=_INK, linewidth=0.8)
         reach = 1.04 * rows[["mean", "ci_low", "ci_high"]].abs().max(axis=None)
         ax.set_ylim(-max(reach, 1), max(reach, 1))
-    ax.set(xlabel="period", ylabel=literal(f"{title_of(series)} (transplants)", 40))
-    ax.xaxis.set_major_locator(_whole_numbers())
+    ax.set(ylabel=f"{series.replace('_', ' ')} (transplants)")
+    time_axis(ax, Calendar.of(rows.attrs))
     return _finished(ax, "y")
 
 
@@ -206,12 +215,14 @@ def incentives(gains: pd.DataFrame, profile: str = "all share", ax: Axes | None 
     ax, switches = _axes(ax), list(rows["switch"].unique())
     _bars(ax, rows, "switch", switches, looks_in(rows), value="gain")
     ax.set_yticks(range(len(switches)), [literal(switch, 16) for switch in switches])
-    ax.set(xlabel="transplants gained by the member who switches", ylabel="")
+    ax.set(xlabel="transplants gained by switching", ylabel="")
     return _finished(ax, "x")
 
 
 def reproduction(cells: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Simulated against published means, from the `summary()` of a reproduction."""
+    import seaborn as sns
+
     _need(cells, "published_mean", "mean", "verdict")
     ax, both = _axes(ax), cells[["published_mean", "mean"]].to_numpy(float)
     logarithmic = 0 < both.min() < both.max() / 30
@@ -273,18 +284,14 @@ def _one_baseline(comparisons: pd.DataFrame) -> pd.DataFrame:
     return comparisons
 
 
-def _axis_title(metric: str, group: str = "all") -> str:
-    unit = " (periods)" if "wait" in metric.split("_") else ""
-    return literal(title_of(metric) + unit + ("" if group == "all" else f", {group}"), 40)
+def _axis_title(rows: pd.DataFrame, metric: str, group: str = "all") -> str:
+    words = metric_words(metric, Calendar.of(rows.attrs))
+    return literal(words if group == "all" else f"{words}, {group_words(group, 'those')}", 36)
 
 
 def _gain_title(rows: pd.DataFrame, metric: str, group: str) -> str:
     against = literal(f"difference from {rows['baseline'].iloc[0]}", 36)
-    return f"{_axis_title(metric, group)}:\n{against}"
-
-
-def _whole_numbers() -> MaxNLocator:
-    return MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    return f"{_axis_title(rows, metric, group)}:\n{against}"
 
 
 def _lines(
@@ -307,7 +314,7 @@ def _lines(
         if marked or len(own) == 1:
             style |= {"marker": look.marker, "markersize": 5, "markeredgecolor": look.colour}
         drawstyle = "steps-post" if steps else "default"
-        sns.lineplot(x=own[x], y=own[y], estimator=None, drawstyle=drawstyle, ax=ax, **style)
+        ax.plot(own[x].to_numpy(), own[y].to_numpy(), drawstyle=drawstyle, **style)
         if "ci_low" in own:
             band = (own[x], own["ci_low"], own["ci_high"])
             step: Any = "post" if steps else None
@@ -351,16 +358,16 @@ def _bars(
         legend(ax, [look.label for look in found.values()], handles, right=True)
 
 
-def _finished(ax: Axes, measured: str, *, share: bool = False) -> Axes:
+def _finished(
+    ax: Axes, measured: str, metric: str = "", calendar: Calendar = PLAIN_PERIODS
+) -> Axes:
     """Grid lines along the axis that measures, and fonts for the user's text."""
     axis, other = (ax.xaxis, ax.yaxis) if measured == "x" else (ax.yaxis, ax.xaxis)
     if axis.get_scale() == "linear":
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    if share:
-        axis.set_major_formatter(lambda share, _: f"{round(100 * share, 8):zg}%".replace("-", "−"))
+        measured_axis(axis, metric, calendar)
     axis.grid(True, color="#e4e4e4")
     other.grid(False)
     ax.set_axisbelow(True)
-    sns.despine(ax=ax)
+    ax.spines[["top", "right"]].set_visible(False)
     give_fonts(ax.xaxis.label, ax.yaxis.label, *(ax.get_yticklabels() if measured == "x" else ()))
     return ax

@@ -10,7 +10,8 @@ import pandas as pd
 from graftsim.analysis.equilibrium import ALL_SHARE
 from graftsim.analysis.figures import plots
 from graftsim.analysis.figures.lettering import legend_height
-from graftsim.analysis.figures.looks import looks_in, setting, value_text
+from graftsim.analysis.figures.looks import looks_in
+from graftsim.analysis.report.estimate import Estimate
 from graftsim.analysis.report.parts import (
     Chart,
     Name,
@@ -18,10 +19,10 @@ from graftsim.analysis.report.parts import (
     Section,
     Sentence,
     Table,
-    counted,
     file_stem,
 )
-from graftsim.analysis.report.view import Estimate, rows_at
+from graftsim.analysis.report.view import rows_at
+from graftsim.analysis.words import capital, counted, key_words, listed, setting_words, value_words
 
 _FEW_REPLICATIONS = 30
 _MOST_LISTED = 4
@@ -39,10 +40,15 @@ class Judged:
         return list(self.manifest["points"][0]["values"])
 
     @property
+    def member(self) -> str:
+        """What each of those who choose is: a region or a hospital."""
+        return str(self.manifest.get("member", "member"))
+
+    @property
     def facts(self) -> list[str]:
         manifest = self.manifest
         return [
-            f"strategies {_listed(manifest['strategies'])}",
+            f"strategies {listed(manifest['strategies'])}",
             counted(manifest["replications"], "replication"),
             "several seeds" if "seed" in self.swept else f"seed {manifest['seed']}",
         ]
@@ -51,31 +57,32 @@ class Judged:
         """For each point, the verdicts on sharing, and then a paragraph for each policy."""
         for point in self.manifest["points"]:
             gains, profiles = (rows_at(t, point["values"]) for t in (self.gains, self.profiles))
-            opening = f"At {setting(point['values'])}, with" if self.swept else "With"
-            tried = _listed(self.manifest["strategies"])
+            opening = f"With {setting_words(point['values'])}, and" if self.swept else "With"
+            tried = listed(self.manifest["strategies"])
             yield [
                 f"{opening} the strategies {tried}, sharing by all is ",
                 *_verdicts_on_sharing(profiles),
             ]
             for label, groups in point["members"].items():
                 own = {"policy": label}
+                temptations = _temptations(rows_at(gains, own), groups, self.member)
                 yield [
                     "Under ",
                     Name(label),
-                    f", while the others share, {_temptations(rows_at(gains, own), groups)}. ",
+                    f", while the others share, {temptations}. ",
                     _stable_profiles(rows_at(profiles, own)),
                 ]
 
     def notes(self) -> Iterator[str]:
         manifest = self.manifest
         yield (
-            f"Only {_listed(manifest['strategies'])} were tried, each kept for the whole run, with "
-            "one member switching at a time. Another strategy, or members acting together, may "
-            "gain where these do not."
+            f"Only {listed(manifest['strategies'])} were tried, each kept for the whole run, with "
+            f"one {self.member} switching at a time. Another strategy, or several acting together, "
+            "may gain where these do not."
         )
         yield (
-            "A profile's regret is the most that a member gains by switching. The profile is "
-            "stable if the regret's upper limit is within the tolerance of "
+            f"A profile says what each {self.member} does. Its regret is the most that one gains "
+            "by switching. It is stable if the regret's upper limit is within the tolerance of "
             f"{manifest['tolerance']:g} transplants, unstable if its lower limit is beyond, and "
             "otherwise undecided, which more replications may settle. Those limits hold with 95% "
             "for all of a policy's gains at once (Bonferroni). A ± is half of a plain 95% "
@@ -92,15 +99,17 @@ class Judged:
                 *self._whose(row),
                 row["profile"],
                 row["verdict"],
-                f"{row['regret']:,.2f} ({row['regret_low']:,.2f} to {row['regret_high']:,.2f})",
+                _estimate(row, "regret").text("regret").replace("95% interval ", ""),
                 _estimate(row, "transplants").cell("transplants"),
                 _estimate(row, "loss").cell("loss") if row["deviating"] else "",
             )
             for row in self.profiles.to_dict("records")
         ]
-        texts = [*self.swept, "policy", "profile", "verdict"]
+        texts = [*map(key_words, self.swept), "policy", "profile", "verdict"]
         header = [*texts, "regret", "transplants", "lost"]
-        caption = "Members whom a profile does not name share. The loss is against all sharing."
+        caption = (
+            f"A {self.member} that a profile does not name shares. Losses are against all sharing."
+        )
         return Table("profiles", "Profiles", header, rows, len(texts), caption, printed=True)
 
     def gain_table(self) -> Table:
@@ -109,12 +118,13 @@ class Judged:
             (
                 *self._whose(row),
                 *(row[column] for column in texts),
-                f"{row['transplants']:,.2f}",
+                f"{row['transplants']:,.1f}",
                 _gain(row).cell("gain", signed=True),
             )
             for row in self.gains.to_dict("records")
         ]
-        header = [*self.swept, "policy", *texts[:-1], "switches to", "its transplants", "gain"]
+        header = [*map(key_words, self.swept), "policy", "profile", self.member, "strategy"]
+        header += ["switches to", "its transplants", "gain"]
         return Table("gains", "Every switch", header, rows, len(header) - 2, folded=True)
 
     def _likenesses(self) -> Iterator[str]:
@@ -124,15 +134,15 @@ class Judged:
         ]
         for group in dict.fromkeys(tuple(g) for groups in cases for g in groups if g[1:]):
             names = (
-                _listed(group)
+                listed(group)
                 if len(group) <= _MOST_LISTED
                 else f"{group[0]} and {len(group) - 1} more"
             )
             where = "" if all(list(group) in groups for groups in cases) else " in some cases"
-            yield f"Members {names} are alike{where}, so one that is named stands for any of them."
+            yield f"{capital(self.member)}s {names} are alike{where}, so one stands for all."
 
     def _whose(self, row: Mapping[str, Any]) -> list[str]:
-        return [*(value_text(row[key]) for key in self.swept), Name(row["policy"])]
+        return [*(value_words(key, row[key]) for key in self.swept), Name(row["policy"])]
 
 
 def incentives_report(judged: Judged, detailed: int = 0) -> Report:
@@ -147,9 +157,9 @@ def incentives_report(judged: Judged, detailed: int = 0) -> Report:
             title = f"Gain by switching from “{profile}”"
             draw = partial(plots.incentives, gains, profile)
             charts.append(Chart(file_stem(f"gains-{strategy}"), title, draw, height=height))
-    text = f"At {setting(values)}." if values else ""
+    text = f"With {setting_words(values)}." if values else ""
     sections = [
-        Section("What a member gains", text, charts, [judged.gain_table()]),
+        Section(f"What a {judged.member} gains", text, charts, [judged.gain_table()]),
         Section("Which profiles are stable", tables=[judged.profile_table()]),
     ]
     return Report(
@@ -174,11 +184,14 @@ def _verdicts_on_sharing(profiles: pd.DataFrame) -> Iterator[str]:
         yield from (Name(last), "." if verdict == verdicts[-1] else "; ")
 
 
-def _temptations(gains: pd.DataFrame, groups: Sequence[Sequence[str]]) -> str:
+def _temptations(gains: pd.DataFrame, groups: Sequence[Sequence[str]], member: str) -> str:
     """The switches from sharing by all. Of many, those with the largest gains."""
-    whose = {group[0]: f"a member like {group[0]}" if group[1:] else group[0] for group in groups}
+    whose = {
+        group[0]: f"a {member} like {group[0]}" if group[1:] else f"{member} {group[0]}"
+        for group in groups
+    }
     if len(groups) == 1:
-        whose = {groups[0][0]: "a member"}
+        whose = {groups[0][0]: f"a {member}"}
     switches = gains[gains["profile"] == ALL_SHARE]
     parts = []
     for row in switches.nlargest(_MOST_LISTED, "gain").sort_index().to_dict("records"):
@@ -224,7 +237,3 @@ def _gain(row: Mapping[str, Any]) -> Estimate:
 
 def _estimate(row: Mapping[str, Any], name: str) -> Estimate:
     return Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"])
-
-
-def _listed(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}"

@@ -4,11 +4,7 @@ from collections.abc import Iterator
 
 from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.report.view import Study
-
-CURVE_ASSUMPTION = (
-    "Those still waiting at the end are assumed to go on as others did in the last periods, at the "
-    "same wait and place in the calendar. While the queue grows, that flatters long waits."
-)
+from graftsim.analysis.words import capital
 
 
 def notes_of(study: Study) -> Iterator[str]:
@@ -17,6 +13,20 @@ def notes_of(study: Study) -> Iterator[str]:
     yield from _unproved_ceilings(study)
     yield from _warm_up(study)
     yield from _calendars(study)
+    yield _on_intervals(study)
+
+
+def _on_intervals(study: Study) -> str:
+    if study.manifest["replications"] == 1:
+        return "One replication gives no intervals: any difference may be chance. Run more."
+    measured = "simulation noise"
+    if study.manifest.get("uncertain"):
+        measured = "how well the average over the uncertain inputs is known"
+    return (
+        "Figures are means over the replications. Bands, whiskers and ± show 95% confidence "
+        f"intervals, which measure {measured}, not how well the model fits the world. Intervals "
+        "in the finding can be wider, as they allow for its being picked from many comparisons."
+    )
 
 
 def _short_of_the_optimum(study: Study) -> Iterator[str]:
@@ -46,9 +56,9 @@ def _unproved_ceilings(study: Study) -> Iterator[str]:
 def _warm_up(study: Study) -> Iterator[str]:
     if study.counts_performed:
         yield (
-            f"Policies are judged by the {study.served} performed after the warm-up, whenever the "
-            "people arrived. Figures of those who arrive after it, waits included, favour a "
-            "policy that serves newcomers first."
+            f"{capital(study.served)} are counted if they take place after the warm-up, whenever "
+            f"the {study.people} arrived. Figures of those who arrive after it, waits included, "
+            "favour a policy that serves newcomers first."
         )
     elif any(point.warm_up for point in study.points):
         yield (

@@ -8,7 +8,6 @@ from typing import Any
 from zlib import crc32
 
 import matplotlib as mpl
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -42,8 +41,8 @@ class Chart:
         """The figure as `png`, `svg` or `pdf`, whatever the user's own matplotlib settings."""
         with mpl.rc_context():
             mpl.rcdefaults()
-            mpl.rcParams["font.size"] = 9.5
-            with lettering(svg=suffix == "svg"), sns.axes_style("ticks", _FONTS):
+            mpl.rcParams.update(_STYLE)
+            with lettering(svg=suffix == "svg"):
                 figure = Figure((_WIDTH, self.height), layout="constrained")
                 self.draw(ax=figure.subplots())
                 file = io.BytesIO()
@@ -51,7 +50,11 @@ class Chart:
         return file.getvalue()
 
 
-_FONTS = {"font.sans-serif": ["DejaVu Sans", "Verdana", "sans-serif"]}
+_STYLE: dict[Any, Any] = {
+    "font.size": 9.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "sans-serif"],
+    "lines.solid_capstyle": "round",
+}
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,8 @@ class Table:
     """Whether the page shows it only on request."""
     printed: bool = False
     """Whether the terminal shows it too."""
+    prose: bool = False
+    """Whether its cells are sentences, which may wrap."""
 
     def texts(self, looks: Mapping[str, Look]) -> list[list[str]]:
         """The header and the rows, with each ceiling called one."""
@@ -94,16 +99,16 @@ class Report:
     sections: Sequence[Section]
     notes: Sequence[str] = ()
     looks: Mapping[str, Look] = field(default_factory=dict)
+    key: Table | None = None
+    """What the names in the findings stand for."""
 
     def charts(self) -> Iterator[Chart]:
         return (chart for section in self.sections for chart in section.charts)
 
     def tables(self) -> Iterator[Table]:
-        return (table for section in self.sections for table in section.tables)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+        if self.key and self.key.rows:
+            yield self.key
+        yield from (table for section in self.sections for table in section.tables)
 
 
 def file_stem(name: str) -> str:

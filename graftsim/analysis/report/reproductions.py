@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 
 from graftsim.analysis.figures import plots
 from graftsim.analysis.matching_rates import rates_and_deviations
-from graftsim.analysis.report.parts import Chart, Report, Section, Sentence, Table, counted
+from graftsim.analysis.report.parts import Chart, Report, Section, Sentence, Table
 from graftsim.analysis.summary import t_quantile
+from graftsim.analysis.words import counted
 
 _HEADER = ("n", "variant", "measure", "verdict", "published (sd)", "simulated (sd)", "z")
 _FEW = 100
@@ -43,7 +44,9 @@ def reproduction_report(
     if rates := [_rate_chart(name, rows) for name, rows in tables.items() if "kidney" in name]:
         sections.insert(1, Section("Matching rate against pool size", _RATES, rates))
     fewest, most = int(cells["replications"].min()), int(cells["replications"].max())
-    replications = f"{fewest:,} to " * (fewest < most) + counted(most, "replication")
+    replications = counted(most, "replication")
+    if fewest < most:
+        replications = f"{fewest:,} to {replications}"
     facts = [counted(len(tables), "table"), replications, f"seed {manifest['seed']}"]
     description = "graftsim's simulations beside the published tables"
     return Report("Reproduction", description, facts, _findings(cells), sections, [_RULE])

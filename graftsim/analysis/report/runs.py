@@ -1,57 +1,71 @@
 """The report of a scenario's run."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from graftsim.analysis.figures.looks import looks_in
-from graftsim.analysis.report import fairness, findings
-from graftsim.analysis.report.details import organ_sections, residency_sections
+from graftsim.analysis.report import inputs
+from graftsim.analysis.report.details import sections_of
+from graftsim.analysis.report.findings import of_point
 from graftsim.analysis.report.notes import notes_of
-from graftsim.analysis.report.parts import Report, Section, counted
-from graftsim.analysis.report.sweeps import sweep_sections
-from graftsim.analysis.report.view import Study
+from graftsim.analysis.report.parts import Report, Section, Sentence
+from graftsim.analysis.report.sweep_findings import of_sweep
+from graftsim.analysis.report.sweeps import sweep_section
+from graftsim.analysis.report.view import Point, Study
+from graftsim.analysis.words import counted, listed
 
 
 def run_report(study: Study, detailed: int = 0) -> Report:
     """Of a sweep, one point is shown in detail."""
     manifest, point = study.manifest, study.points[detailed]
-    sections = (residency_sections if study.residency else organ_sections)(point)
-    sections = [section for section in sections if section.charts or section.tables]
-    markets = dict.fromkeys(described["market"] for described in manifest["points"])
-    facts = [f"{' and '.join(markets)} market{'s' * (len(markets) > 1)}"]
-    if len({(p.periods, p.warm_up) for p in study.points}) == 1:
-        warm_up = f" ({point.warm_up:,} of warm-up)" * bool(point.warm_up)
-        facts.append(counted(point.periods, "period") + warm_up)
+    sections = sections_of(point)
     if study.swept:
-        facts.append(f"a sweep of {counted(len(study.points), 'point')}")
-        sections = [*sweep_sections(study), *(_of_one(s, str(point), detailed) for s in sections)]
-    facts.append(counted(manifest["replications"], "replication"))
-    facts.append("several seeds" if "seed" in study.swept else f"seed {manifest['seed']}")
+        sections = [sweep_section(study), *(_of_one(s, point, detailed) for s in sections)]
+    sections.append(inputs.section(study))
     return Report(
         manifest["name"],
-        manifest["description"],
-        facts,
-        findings.of_sweep(study.points)
-        if study.swept
-        else [*findings.of_point(point), *fairness.finding(point)],
-        sections,
-        [*notes_of(study), _on_intervals(study)],
+        " ".join(filter(None, [_sentence(manifest["description"]), inputs.changes(study)])),
+        list(_facts(study)),
+        findings_of(study),
+        [section for section in sections if section.charts or section.tables],
+        list(notes_of(study)),
         looks_in(study.tables["summary"]),
+        inputs.policies_table(study),
     )
 
 
-def _of_one(section: Section, where: str, number: int) -> Section:
+def findings_of(study: Study) -> list[Sentence]:
+    """The first is the headline."""
+    return of_sweep(study) if study.swept else of_point(study.points[0])
+
+
+def _sentence(text: str) -> str:
+    return f"{text}." if text[-1:].isalnum() else text
+
+
+def _facts(study: Study) -> Iterator[str]:
+    manifest, point = study.manifest, study.points[0]
+    markets = list(dict.fromkeys(described["market"] for described in manifest["points"]))
+    yield f"{listed(markets)} {'markets' if markets[1:] else 'market'}"
+    if len({(p.periods, p.warm_up, p.calendar) for p in study.points}) == 1:
+        span = point.horizon
+        if point.calendar.period_days and point.periods > 1:
+            span += f" in steps of {point.calendar.span(1)}"
+        yield (
+            f"{span}, after a warm-up of {point.calendar.span(point.warm_up)}"
+            if point.warm_up
+            else span
+        )
+    if study.swept:
+        yield counted(len(study.points), "setting")
+    yield counted(manifest["replications"], "replication")
+    yield "several seeds" if "seed" in study.swept else f"seed {manifest['seed']}"
+
+
+def _of_one(section: Section, point: Point, number: int) -> Section:
     return Section(
-        f"{section.title}, at one point",
-        f"At {where}.",
+        f"{section.title}, in one setting",
+        f"With {point.words}. {section.text}".strip(),
         [replace(chart, name=f"point-{number}-{chart.name}") for chart in section.charts],
-        [replace(table, name=f"point-{number}-{table.name}") for table in section.tables],
-    )
-
-
-def _on_intervals(study: Study) -> str:
-    if study.manifest["replications"] == 1:
-        return "One replication gives no intervals: any difference may be chance. Run more."
-    return (
-        "Figures are means per replication. Bands, whiskers and ± show 95% confidence "
-        "intervals, which measure simulation noise, not how well the model fits the world."
+        [replace(t, name=f"point-{number}-{t.name}", printed=False) for t in section.tables],
     )

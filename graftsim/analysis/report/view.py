@@ -4,39 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from math import isnan, nan
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from graftsim.analysis.figures.looks import is_share, setting
+from graftsim.analysis.question import Aim, aim_of
+from graftsim.analysis.report.estimate import Estimate
+from graftsim.analysis.words import Calendar, setting, setting_words, trait_of
 
+__all__ = ["Estimate", "Point", "Study", "ceilings_of", "estimates", "pairs_shown", "rows_at"]
 
-class Estimate(NamedTuple):
-    mean: float = nan
-    low: float = nan
-    high: float = nan
-
-    def __neg__(self) -> "Estimate":
-        return Estimate(-self.mean, -self.high, -self.low)
-
-    @property
-    def known(self) -> bool:
-        return not isnan(self.mean)
-
-    @property
-    def has_interval(self) -> bool:
-        return not isnan(self.high)
-
-    def cell(self, metric: str, *, signed: bool = False) -> str:
-        """As a table shows it: with half its interval, if it varies."""
-        if not self.known:
-            return "–"
-        if metric == "median_wait":
-            return f"{self.mean:,.0f}"
-        style = ".1%" if is_share(metric) else ",.2f"
-        text = format(self.mean, f"{'+' * signed}z{style}").replace("-", "−")
-        return f"{text} ± {self.high - self.mean:{style}}" if self.high > self.mean else text
+_ONE_PRA = {"cpra=95-100": "pra=95-100"}
+"""PRA and cPRA are one variable, whose highest band has a part that is shown on its own."""
+_LOWER_CPRA = "cpra=0-94"
 
 
 @dataclass(frozen=True)
@@ -51,12 +31,22 @@ class Study:
         return bool(self.manifest["market"] == "residency")
 
     @property
+    def people(self) -> str:
+        return "doctors" if self.residency else "patients"
+
+    @property
     def swept(self) -> list[str]:
         return list(self.manifest["points"][0]["values"])
 
     @cached_property
     def points(self) -> list["Point"]:
         return [Point(self, described) for described in self.manifest["points"]]
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """That of every point, if they have the same."""
+        first, *others = dict.fromkeys(map(Calendar.of, self.manifest["points"]))
+        return Calendar() if others else first
 
     @property
     def ceilings(self) -> list[str]:
@@ -67,16 +57,24 @@ class Study:
         return "placements" if self.residency else "transplants"
 
     @cached_property
-    def counts_performed(self) -> bool:
-        """With a warm-up, counting only later arrivals would deny a policy the credit for serving
-        earlier ones. Folders of graftsim 0.1 have nothing better."""
-        saved = (self.tables["summary"]["metric"] == f"{self.served}_performed").any()
-        return bool(saved) and any(point.warm_up for point in self.points)
+    def aim(self) -> Aim:
+        """What it is judged by. Unless asked otherwise, a residency study is by unmet floors."""
+        aim = aim_of(self.manifest)
+        if not (self.tables["summary"]["metric"] == aim.served).any():  # A folder of graftsim 0.1
+            aim = aim._replace(metric=self.served, served=self.served)
+        asked = self.manifest.get("question", {}).get("asked")
+        if self.residency and not asked and any(p.any_of("shortfall") for p in self.points):
+            aim = aim._replace(metric="shortfall")
+        return aim
 
     @property
     def main(self) -> str:
         """The metric that counts the people whom a policy serves."""
-        return f"{self.served}_performed" if self.counts_performed else self.served
+        return self.aim.served
+
+    @property
+    def counts_performed(self) -> bool:
+        return self.main != self.served
 
     @property
     def waiting(self) -> str:
@@ -87,29 +85,36 @@ class Study:
     def share_of_ceiling(self) -> str:
         return "share_of_hindsight_whole_run" if self.counts_performed else "share_of_hindsight"
 
-    @cached_property
-    def overall(self) -> dict[tuple[Any, ...], Estimate]:
-        """The group `all`, by swept values, policy, baseline if any, and metric."""
-        summary, comparisons = (
-            rows_at(self.tables[name], {"group": "all"}) for name in ("summary", "comparisons")
-        )
-        return _estimates(summary, comparisons, self.swept)
+    def figures(self, group: str) -> dict[tuple[Any, ...], Estimate]:
+        """Those of a group, by swept values, policy, baseline if any, and metric."""
+        if group not in self._figures:
+            summary, comparisons = (
+                rows_at(self.tables[name], {"group": group}) for name in ("summary", "comparisons")
+            )
+            self._figures[group] = _estimates(summary, comparisons, self.swept)
+        return self._figures[group]
 
     @cached_property
     def changes(self) -> dict[tuple[Any, ...], Estimate]:
-        """The same less the first point, by swept values, policy and metric."""
+        """Differences from the first point, by swept values, policy, metric and group."""
         if (table := self.tables.get("contrasts")) is None:
             return {}
-        rows = table[(table["group"] == "all") & (table["baseline"] == str(self.points[0]))]
-        return estimates(rows, [*self.swept, "policy", "metric"], "difference")
+        wanted = table["group"].isin(["all", self.aim.group])
+        rows = table[wanted & (table["baseline"] == str(self.points[0]))]
+        return estimates(rows, [*self.swept, "policy", "metric", "group"], "difference")
+
+    @cached_property
+    def _figures(self) -> dict[str, dict[tuple[Any, ...], Estimate]]:
+        return {}
 
 
 class Point:
     def __init__(self, study: Study, described: Mapping[str, Any]) -> None:
-        self.study = study
+        self.study, self.described = study, described
         self.values: Mapping[str, Any] = described["values"]
         self.periods: int = described["periods"]
         self.warm_up: int = self.periods - described["measured_periods"]
+        self.calendar = Calendar.of(described)
         self.labels: list[str] = described["policies"]
         self.ceilings = ceilings_of(described)
         self.policies = [label for label in self.labels if label not in self.ceilings]
@@ -117,6 +122,22 @@ class Point:
 
     def __str__(self) -> str:
         return setting(self.values)
+
+    @property
+    def words(self) -> str:
+        """Its setting, to follow "with"."""
+        return setting_words(self.values, self.calendar)
+
+    @property
+    def horizon(self) -> str:
+        """The time that is measured, as in "2 years"."""
+        return self.calendar.span(self.periods - self.warm_up)
+
+    @property
+    def named_pair(self) -> tuple[str, str] | None:
+        """The baseline and the policy that the question names, if both run here."""
+        named = self.study.aim.compare
+        return (named[0], named[1]) if named and set(named) <= set(self.policies) else None
 
     def level(self, policy: str, metric: str, group: str = "all") -> Estimate:
         return self._find(group, policy, metric) or Estimate()
@@ -126,15 +147,15 @@ class Point:
         forward = self._find(group, policy, baseline, metric)
         return forward or -(self._find(group, baseline, policy, metric) or Estimate())
 
-    def change(self, policy: str, metric: str) -> Estimate:
+    def change(self, policy: str, metric: str, group: str = "all") -> Estimate:
         """The paired difference from the first point of the sweep."""
-        return self.study.changes.get((*self.values.values(), policy, metric), Estimate())
+        return self.study.changes.get((*self.values.values(), policy, metric, group), Estimate())
 
-    def any_of(self, metric: str) -> bool:
-        return any(self.level(policy, metric).mean > 0 for policy in self.policies)
+    def any_of(self, metric: str, group: str = "all") -> bool:
+        """Whether it is other than zero under any policy."""
+        return any(abs(self.level(policy, metric, group).mean) > 0 for policy in self.policies)
 
     def having(self, *metrics: str) -> list[str]:
-        """Those of the metrics that are above zero under any policy."""
         return list(filter(self.any_of, metrics))
 
     @cached_property
@@ -142,34 +163,49 @@ class Point:
         """Each trait that has several groups to compare, with their names."""
         found: dict[str, list[str]] = {}
         for group in self.table("summary")["group"].unique():
-            found.setdefault(group.partition("=")[0], []).append(group)
+            if group != _LOWER_CPRA:
+                found.setdefault(trait_of(_ONE_PRA.get(group, group)), []).append(group)
         return {trait: groups for trait, groups in found.items() if len(groups) > 1}
 
     def table(self, name: str, *, ceilings: bool = False) -> pd.DataFrame:
         """Its rows of a table. A ceiling bounds the total alone, so by default it is left out."""
         rows = rows_at(self.study.tables[name], self.values)
-        return rows if ceilings else rows[rows["policy"].isin(self.policies)]
+        rows = rows[rows["policy"].isin(self.labels if ceilings else self.policies)]
+        rows.attrs |= self.calendar.described()
+        return rows
+
+    def by_group(self, name: str) -> pd.DataFrame:
+        """Its rows of a table, with the bands of PRA and cPRA under one name."""
+        rows = self.table(name)
+        return rows.assign(group=rows["group"].replace(_ONE_PRA))
 
     def _find(self, group: str, *key: str) -> Estimate | None:
-        if group == "all":
-            return self.study.overall.get((*self.values.values(), *key))
-        return self._by_group.get((group, *key))
+        if group == "all" or group == self.study.aim.group:
+            return self.study.figures(group).get((*self.values.values(), *key))
+        return self._of_each_group.get((group, *key))
 
     @cached_property
-    def _by_group(self) -> dict[tuple[Any, ...], Estimate]:
+    def _of_each_group(self) -> dict[tuple[Any, ...], Estimate]:
         return _estimates(self.table("summary"), self.table("comparisons"), ["group"])
 
 
 def ceilings_of(described: Mapping[str, Any]) -> list[str]:
-    """The labels under which a point of a manifest runs `hindsight`."""
+    """The labels of a point of a manifest that are ceilings. Older folders give names only."""
+    if "ceilings" in described:
+        return list(described["ceilings"])
+    from graftsim.policies.catalogue import policies
+
+    ceilings = [name for name, entry in policies().items() if entry.declares.is_ceiling]
     named = zip(described["policies"], described["policy_names"], strict=True)
-    return [label for label, name in named if name == "hindsight"]
+    return [label for label, name in named if name in ceilings]
 
 
-def pairs_shown(policies: Sequence[str]) -> list[tuple[str, str]]:
-    """Baseline and policy: each against the first, and against the one before it."""
-    first, *others = policies
-    return [(first, policy) for policy in others] + list(pairwise(others))
+def pairs_shown(point: Point) -> list[tuple[str, str]]:
+    """Baseline and policy: each against the first and the one before it, and the question's."""
+    first, *others = point.policies
+    pairs = [(first, policy) for policy in others] + list(pairwise(others))
+    named = point.named_pair
+    return [*pairs, named] if named and not {named, named[::-1]} & set(pairs) else pairs
 
 
 def rows_at(table: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
