@@ -1,9 +1,10 @@
 """One replication under one policy: what the formulas of metrics read, and what they come to."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import nan
+from itertools import product
+from math import nan, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.metrics import METRICS
+from graftsim.analysis.words import CROSSED
 from graftsim.environment.record import EXCHANGE_KINDS, OUTCOMES, Coded, Record
 from graftsim.environment.settings.market import Settings
+from graftsim.errors import InputError, suggest
 from graftsim.matching.arrays import Bools, Floats, Ints
 from graftsim.matching.markets import MARKETS
 
@@ -49,7 +52,7 @@ class Groups:
         for trait, (codes, names) in traits.items():
             members.append((counted & (codes >= 0)).nonzero()[0])
             groups.append(codes[members[-1]] + len(self.names))
-            self.names += [f"{trait}={name}" for name in names]
+            self.names += names if CROSSED in trait else [f"{trait}={name}" for name in names]
         self.member, self.group = np.concatenate(members), np.concatenate(groups)
 
     def __getitem__(self, column: str) -> NDArray[Any]:
@@ -128,6 +131,10 @@ class Observed:
         self.served: Bools = record.array("patients", "outcome") == OUTCOMES.index("transplanted")
         arrived = record.array("patients", "arrival") > settings.warm_up
         in_time = self.served & (record.array("patients", "period") > settings.warm_up)
+        crossed = {
+            CROSSED.join(names): _crossed(traits, names) for names in settings.crossed_groups
+        }
+        traits = {**traits, **crossed}
         both = {**traits, **(places or {})}
         self.newcomers = Groups(record, "patients", arrived, traits)
         self.applicants = Groups(record, "patients", arrived, both) if places else self.newcomers
@@ -235,6 +242,28 @@ def hospital_groups(hospitals: Coded, settings: Settings) -> dict[str, Coded]:
     if settings.geography.hospitals != 1 and 1 < len(hospitals.names) <= MOST_HOSPITAL_GROUPS:
         return {"hospital": hospitals}
     return {}
+
+
+def _crossed(traits: Traits, names: Sequence[str]) -> Coded:
+    """A group for each combination of these traits' levels, under its whole name."""
+    for name in names:
+        if name not in traits or names.count(name) > 1:
+            advice = suggest(name, traits) if name not in traits else "Name it once."
+            raise InputError(
+                f"crossed_groups cannot cross '{name}'. {advice}", key="crossed_groups"
+            )
+    sizes = [len(traits[name].names) for name in names]
+    if prod(sizes) > MOST_HOSPITAL_GROUPS:
+        raise InputError(
+            f"crossed_groups: {' and '.join(names)} make {prod(sizes):,} groups, and the limit is "
+            f"{MOST_HOSPITAL_GROUPS}. Cross traits with fewer levels.",
+            key="crossed_groups",
+        )
+    codes = np.array([traits[name].codes for name in names], np.int64)
+    combined = np.ravel_multi_index(tuple(codes), sizes, mode="clip")
+    levels = ([f"{name}={level}" for level in traits[name].names] for name in names)
+    groups = [CROSSED.join(parts) for parts in product(*levels)]
+    return Coded(np.where((codes >= 0).all(axis=0), combined, -1), groups)
 
 
 def places_of(record: Record, table: str, settings: Settings) -> dict[str, Coded]:

@@ -46,7 +46,7 @@ __all__ = [
     "waits",
 ]
 
-_INK = "#222222"
+INK = "#222222"
 _BAR = 0.8
 _MOST_STEPS = 500
 _MOST_TICKS = 12
@@ -63,7 +63,7 @@ def totals(
     _bars(ax, rows, "policy", list(found), found, dodge=False)
     ax.set_yticks(range(len(found)), [literal(look.label) for look in found.values()])
     ax.set(xlabel=_axis_title(rows, metric, group), ylabel="")
-    return _finished(ax, "x", metric, Calendar.of(rows.attrs))
+    return finished(ax, "x", metric, Calendar.of(rows.attrs))
 
 
 def differences(
@@ -75,14 +75,14 @@ def differences(
     """Each policy less the baseline, from `results.compare(baseline)`."""
     rows = _rows(_one_baseline(comparisons), ["policy"], metric=metric, group=group)
     ax, found = _axes(ax), looks_in(rows)
-    ax.axvline(0, color=_INK, linewidth=0.8)
+    ax.axvline(0, color=INK, linewidth=0.8)
     for y, (policy, look) in enumerate(found.items()):
         row = rows[rows["policy"] == policy].iloc[0]
         ax.plot([row["ci_low"], row["ci_high"]], [y, y], color=look.colour, linewidth=2)
         ax.plot(row["difference"], y, color=look.colour, marker="o")
     ax.set_yticks(range(len(found)), [literal(look.label) for look in found.values()])
     ax.set(ylim=(len(found) - 0.5, -0.5), xlabel=_gain_title(rows, metric, group))
-    return _finished(ax, "x", metric, Calendar.of(rows.attrs))
+    return finished(ax, "x", metric, Calendar.of(rows.attrs))
 
 
 def timeline(
@@ -94,7 +94,7 @@ def timeline(
     _lines(ax, rows, "period", "mean")
     ax.set(ylabel=literal(metric_words(series), 40))
     time_axis(ax, Calendar.of(rows.attrs))
-    return _finished(ax, "y")
+    return finished(ax, "y")
 
 
 def waits(waits: pd.DataFrame, group: str = "all", ax: Axes | None = None) -> Axes:
@@ -104,7 +104,7 @@ def waits(waits: pd.DataFrame, group: str = "all", ax: Axes | None = None) -> Ax
     _lines(ax, rows, "wait", served, steps=True)
     ax.set(ylabel=_axis_title(rows, f"share_{served}", group))
     time_axis(ax, Calendar.of(rows.attrs), waited=True)
-    return _finished(ax, "y", f"share_{served}")
+    return finished(ax, "y", f"share_{served}")
 
 
 def groups(
@@ -128,7 +128,7 @@ def groups(
     ax.set_yticks(range(len(members)), [literal(level_words(each), 16) for each in members])
     title = _gain_title(rows, metric, "all") if gains else _axis_title(rows, metric)
     ax.set(xlabel=title, ylabel=literal(trait_words(trait)))
-    return _finished(ax, "x", metric, Calendar.of(rows.attrs))
+    return finished(ax, "x", metric, Calendar.of(rows.attrs))
 
 
 def sizes(sizes: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -141,7 +141,7 @@ def sizes(sizes: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = _axes(ax)
     _bars(ax, rows, "member", list(rows["member"].unique()), looks_in(sizes))
     ax.set(xlabel="exchanges", ylabel="")
-    return _finished(ax, "x")
+    return finished(ax, "x")
 
 
 def ranks(ranks: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -152,7 +152,7 @@ def ranks(ranks: pd.DataFrame, ax: Axes | None = None) -> Axes:
     _lines(ax, rows, "rank", "mean", steps=True, level_after=True)
     ax.set(xlabel="rank on her list", ylabel="doctors placed at this rank or better")
     ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    return _finished(ax, "y")
+    return finished(ax, "y")
 
 
 def sweep(
@@ -176,9 +176,9 @@ def sweep(
             range(len(values)), [literal(value_words(key, v, calendar), 20) for v in values]
         )
         ax.set(xlabel=title, ylabel=literal(key_words(key, calendar), 30))
-        return _finished(ax, "x", metric, Calendar.of(rows.attrs))
+        return finished(ax, "x", metric, Calendar.of(rows.attrs))
     if gains:
-        ax.axhline(0, color=_INK, linewidth=0.8)
+        ax.axhline(0, color=INK, linewidth=0.8)
     _lines(ax, rows, key, y, marked=True)
     values.sort()
     if len(values) > 2 and 0 < values[0] <= values[-1] / 16:
@@ -189,7 +189,7 @@ def sweep(
     if len(values) <= _MOST_TICKS and (np.diff(spots) > np.ptp(spots) / 14).all():
         ax.set_xticks(values)
     ax.set(xlabel=literal(key_words(key, calendar), 50), ylabel=title)
-    return _finished(ax, "y", metric, Calendar.of(rows.attrs))
+    return finished(ax, "y", metric, Calendar.of(rows.attrs))
 
 
 def members(
@@ -200,12 +200,12 @@ def members(
     ax = _axes(ax)
     _lines(ax, rows, "period", "mean")
     if series == "credit":
-        ax.axhline(0, color=_INK, linewidth=0.8)
+        ax.axhline(0, color=INK, linewidth=0.8)
         reach = 1.04 * rows[["mean", "ci_low", "ci_high"]].abs().max(axis=None)
         ax.set_ylim(-max(reach, 1), max(reach, 1))
     ax.set(ylabel=f"{series.replace('_', ' ')} (transplants)")
     time_axis(ax, Calendar.of(rows.attrs))
-    return _finished(ax, "y")
+    return finished(ax, "y")
 
 
 def incentives(gains: pd.DataFrame, profile: str = "all share", ax: Axes | None = None) -> Axes:
@@ -216,7 +216,7 @@ def incentives(gains: pd.DataFrame, profile: str = "all share", ax: Axes | None 
     _bars(ax, rows, "switch", switches, looks_in(rows), value="gain")
     ax.set_yticks(range(len(switches)), [literal(switch, 16) for switch in switches])
     ax.set(xlabel="transplants gained by switching", ylabel="")
-    return _finished(ax, "x")
+    return finished(ax, "x")
 
 
 def reproduction(cells: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -240,7 +240,7 @@ def reproduction(cells: pd.DataFrame, ax: Axes | None = None) -> Axes:
         axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
         axis.set_minor_locator(NullLocator())
     legend(ax, list(handles), list(handles.values()))
-    return _finished(ax, "y")
+    return finished(ax, "y")
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -347,20 +347,18 @@ def _bars(
         ax.barh(place[own], rows[value][own].fillna(0), thickness, edgecolor="white", **style)
         handles.append(Patch(edgecolor="white", **style))
     if "ci_low" in rows:
-        ax.hlines(place, rows["ci_low"], rows["ci_high"], color=_INK, linewidth=1)
+        ax.hlines(place, rows["ci_low"], rows["ci_high"], color=INK, linewidth=1)
     ax.set_yticks(range(len(order)), [literal(entry) for entry in order])
     ax.set_ylim(len(order) - 0.5, -0.5)
     if value == "mean":
         ax.set_xlim(0, None if rows[value].max() > 0 else 1)
     else:
-        ax.axvline(0, color=_INK, linewidth=0.8)
+        ax.axvline(0, color=INK, linewidth=0.8)
     if dodge:
         legend(ax, [look.label for look in found.values()], handles, right=True)
 
 
-def _finished(
-    ax: Axes, measured: str, metric: str = "", calendar: Calendar = PLAIN_PERIODS
-) -> Axes:
+def finished(ax: Axes, measured: str, metric: str = "", calendar: Calendar = PLAIN_PERIODS) -> Axes:
     """Grid lines along the axis that measures, and fonts for the user's text."""
     axis, other = (ax.xaxis, ax.yaxis) if measured == "x" else (ax.yaxis, ax.xaxis)
     if axis.get_scale() == "linear":
