@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from graftsim.clearing.reasons import Explanation, explain
+from graftsim.clearing.stages import Cleared
 from graftsim.formats.pool_file import PoolFile
-from graftsim.matching.exchange import Exchange, Matching
-from graftsim.matching.markets import BLOOD, Organ, Stage
-from graftsim.matching.pool import Pool
+from graftsim.matching.exchange import Exchange, Graft
+from graftsim.matching.markets import BLOOD, Organ
+from graftsim.matching.second_choice import is_second_choice
 from graftsim.policies.catalogue import find
 from graftsim.policies.declaration import Declared
-from graftsim.policies.options import PolicyTable
+from graftsim.policies.options import PolicyTable, second_choice_of
 
 COLUMNS = (
     *("exchange", "kind", "donor", "donor_blood", "came_with"),
@@ -30,7 +31,7 @@ class MatchResult:
     file: PoolFile
     policy: PolicyTable
     declares: Declared
-    stages: list[tuple[Stage, Pool, Matching]]
+    stages: list[Cleared]
     unmatched: dict[int, str]
     """Why each patient is left: `no-exchange`, `lost-out`, `undecided` or `chose-waiting-list`."""
     notes: tuple[str, ...]
@@ -52,6 +53,25 @@ class MatchResult:
     @property
     def waiting_list(self) -> int:
         return sum(patient is None for exchange in self for _, patient in exchange.grafts)
+
+    @cached_property
+    def second_choices(self) -> frozenset[Graft] | None:
+        """The blood-incompatible kidneys or the right lobes, if the policy allows any."""
+        if second_choice_of(self.policy) == "never":
+            return None
+        return frozenset(
+            graft
+            for stage, pool, matching in self.stages
+            for exchange in matching
+            for graft in exchange.grafts
+            if stage.second_choice and graft.patient is not None
+            if is_second_choice(pool.cohort, stage, *np.array(graft))
+        )
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those of `rows`."""
+        return COLUMNS if self.second_choices is None else (*COLUMNS, "second_choice")
 
     @property
     def optimal(self) -> bool:
@@ -92,8 +112,8 @@ class MatchResult:
             return None
         if not all(matching.optimal for _, matching in runs[:-1]):
             return everyone  # A better early stage would have left the later ones another pool.
-        # Compatible pairs are transplanted in any case, and a policy's bound leaves them out.
-        helped = len(np.setdiff1d(last.patients, pool.patients[pool.compatible]))
+        # Pairs with a fallback are transplanted in any case, and a policy's bound leaves them out.
+        helped = len(np.setdiff1d(last.patients, pool.patients[pool.has_fallback]))
         gap = math.floor(min(last.bound or 0, everyone) + 1e-6) - helped
         possible = sum(reason != "no-exchange" for reason in self.unmatched.values())
         return self.transplants + min(max(gap, 0), possible)
@@ -111,7 +131,7 @@ class MatchResult:
 
     def why(self, donor: str, patient: str) -> Explanation:
         """Whether the donor with this id suits the patient with that one, and if not, why."""
-        return explain(self.file, donor, patient)
+        return explain(self.file, donor, patient, second_choice_of(self.policy))
 
     def to_dict(self) -> dict[str, Any]:
         """What `graftsim match --json` prints."""
@@ -121,6 +141,7 @@ class MatchResult:
                 "kind": exchange.kind,
                 "grafts": [
                     {"donor": donors[d], "patient": None if p is None else patients[p]}
+                    | self._marked(Graft(d, p))
                     for d, p in exchange.grafts
                 ],
             }
@@ -131,6 +152,7 @@ class MatchResult:
             "policy": self.policy,
             "transplants": self.transplants,
             "waiting_list": self.waiting_list,
+            "second_choice_grafts": len(self.second_choices or ()),
             "optimal": self.optimal,
             "bound": self.bound,
             "method": self.method,
@@ -149,7 +171,7 @@ class MatchResult:
         }
 
     def rows(self) -> list[dict[str, Any]]:
-        """A row of `COLUMNS` for each graft, and then for each unmatched patient."""
+        """A row of `columns` for each graft, and then for each unmatched patient."""
         donors, rows = self.file.cohort.donors, []
         for number, exchange in enumerate(self, 1):
             for donor, patient in exchange.grafts:
@@ -164,11 +186,17 @@ class MatchResult:
                     "score": self.score(donor, patient),
                     "outcome": "waiting-list" if patient is None else "transplant",
                 }
-                rows.append(self._patient_row(patient) | given)
+                rows.append(
+                    self._patient_row(patient) | given | self._marked(Graft(donor, patient))
+                )
         return rows + [self._patient_row(p) | {"outcome": why} for p, why in self.unmatched.items()]
 
+    def _marked(self, graft: Graft) -> dict[str, bool]:
+        second = self.second_choices
+        return {} if second is None else {"second_choice": graft in second}
+
     def _patient_row(self, patient: int | None) -> dict[str, Any]:
-        row: dict[str, Any] = dict.fromkeys(COLUMNS)
+        row: dict[str, Any] = dict.fromkeys(self.columns)
         if patient is not None:
             row["patient"] = self.file.patient_ids[patient]
             row["patient_blood"] = _blood(self.file.cohort.patients.blood[patient])

@@ -1,71 +1,86 @@
 """One cohort cleared once, stage by stage, without agents or a clock."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from graftsim.matching.compatibility import own_grafts
-from graftsim.matching.exchange import Exchange, Matching
+from graftsim.matching.exchange import Matching
 from graftsim.matching.gifts import parting_gifts
 from graftsim.matching.markets import Market, Stage
+from graftsim.matching.own_donors import direct_donations, freed_donor
 from graftsim.matching.pool import Pool
-from graftsim.matching.verify import verify
+from graftsim.matching.second_choice import Option, Routes
 from graftsim.policies.declaration import declared
 from graftsim.policies.protocol import Policy, checked_match
 
 
+class Cleared(NamedTuple):
+    stage: Stage
+    pool: Pool
+    matching: Matching
+
+
 def clear(
-    everyone: Pool, market: Market, policy: Policy, name: str, rng: np.random.Generator
-) -> list[tuple[Stage, Pool, Matching]]:
+    everyone: Pool,
+    market: Market,
+    policy: Policy,
+    name: str,
+    rng: np.random.Generator,
+    second_choice: Option = "never",
+) -> list[Cleared]:
     """Each stage with its pool and checked matching: what a one-period simulation would do.
 
-    A last direct stage follows if compatible pairs were not needed or single donors started no
-    chain. The pairs use their own donors, and the donors give to single patients or the list.
+    Direct stages follow for those who joined and were not needed. Pairs with a fallback use their
+    own donors, and single donors give to single patients or the list.
     """
-    pool = everyone
-    cleared = []
-    for stage in market.stages:
-        pool = replace(pool, stage=stage)
+    routes = Routes.of(everyone.cohort, market, second_choice)
+    left, cleared = everyone, []
+
+    def carry_out(pool: Pool, matching: Matching) -> None:
+        nonlocal left
+        cleared.append(Cleared(pool.stage, pool, matching))
+        left = _without(left, matching)
+
+    helping = left.compatible & declared(policy).compatible_pairs
+    arriving = left.at(market.on_arrival)
+    carry_out(arriving, direct_donations(arriving.only(~helping)))
+    if any(routes.fallback):
+        staying_out = left.only(~routes.joins[left.patients]).at(routes.fallback_stage)
+        carry_out(staying_out, direct_donations(staying_out, routes.fallback))
+    for stage in routes.in_match_run:
+        pool = left.at(stage)
+        if stage.for_two_donors and (everyone.cohort.donor_count < 2).all():
+            continue
         if stage.direct:
-            helping = pool.compatible & declared(policy).compatible_pairs
-            matching = _direct(pool.only(~helping))
+            carry_out(pool, direct_donations(pool))
         else:
-            matching = checked_match(policy, name, pool, rng)
-        cleared.append((stage, pool, matching))
-        given = [donor for exchange in matching for donor, _ in exchange.grafts]
-        if matching.released:
-            pool = _releasing(pool, matching.released, given)
-        pool = replace(
-            pool,
-            patients=np.setdiff1d(pool.patients, matching.patients),
-            single_donors=np.setdiff1d(pool.single_donors, given),
-        )
-    pool = replace(pool, stage=market.on_arrival)
-    if pool.compatible.any() or len(pool.single_donors):
-        last = (*_direct(pool.only(pool.compatible)), *parting_gifts(pool))
-        cleared.append((pool.stage, pool, Matching(last, optimal=True)))
+            carry_out(pool, checked_match(policy, name, pool, rng))
+    if routes.joins.any():
+        pool = left.at(routes.fallback_stage)
+        carry_out(pool, direct_donations(pool, routes.fallback))
+    if left.compatible.any() or len(left.single_donors):
+        pool = left.at(market.on_arrival)
+        last = (*direct_donations(pool.only(pool.compatible)), *parting_gifts(pool))
+        carry_out(pool, Matching(last, optimal=True))
     return cleared
 
 
-def _releasing(pool: Pool, patients: tuple[int, ...], given: list[int]) -> Pool:
-    """The pool once these patients are single, and one donor of each has become a single donor."""
-    cohort = pool.cohort
-    freed = {
-        min(cohort.donors_of[patient], key=lambda donor: donor not in given): patient
-        for patient in patients
-        if cohort.donors_of[patient]
-    }
+def _without(pool: Pool, matching: Matching) -> Pool:
+    """Who is left. A released patient is single, and one of her donors a single donor."""
+    cohort, given = pool.cohort, [donor for exchange in matching for donor, _ in exchange.grafts]
+    if matching.released:
+        freed = {
+            d: p for p in matching.released if (d := freed_donor(cohort, p, given)) is not None
+        }
+        pool = replace(
+            pool,
+            cohort=cohort.releasing(matching.released),
+            single_donors=np.union1d(pool.single_donors, np.fromiter(freed, np.int64)),
+            barred={*pool.barred, *((d, p) for d, p in freed.items() if cohort.donors.conflict[d])},
+        )
     return replace(
         pool,
-        cohort=cohort.releasing(patients),
-        single_donors=np.union1d(pool.single_donors, np.fromiter(freed, np.int64)),
-        barred={*pool.barred, *(pair for pair in freed.items() if cohort.donors.conflict[pair[0]])},
+        patients=np.setdiff1d(pool.patients, matching.patients),
+        single_donors=np.setdiff1d(pool.single_donors, given),
     )
-
-
-def _direct(pool: Pool) -> Matching:
-    own = own_grafts(pool.cohort, pool.stage)
-    exchanges = tuple(Exchange.direct(p, own[p]) for p in pool.patients.tolist() if own[p])
-    matching = Matching(exchanges, optimal=True, bound=len(exchanges))
-    verify(matching, pool)
-    return matching

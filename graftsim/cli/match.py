@@ -67,6 +67,21 @@ def command(
     recourse: Annotated[
         bool, _option("Policy", "After a failure, the rest go ahead if they can.", "--recourse")
     ] = False,
+    second_choice: Annotated[
+        str | None, _option("Second choice", "never, own-donor or exchange.", metavar="WHERE")
+    ] = None,
+    blood_incompatible: Annotated[
+        str | None,
+        _option("Second choice", "Who can be desensitised: a column or a share.", metavar="WHO"),
+    ] = None,
+    right_lobe: Annotated[
+        str | None,
+        _option("Second choice", "Who would give it: a donor's trait or a share.", metavar="WHO"),
+    ] = None,
+    require: Annotated[
+        list[str] | None,
+        _option("Second choice", "Of compatible pairs, as in younger_by=10.", metavar="KEY=YEARS"),
+    ] = None,
     settings: Annotated[
         list[str] | None, _option("Policy", "Any other option.", "--set", metavar="KEY=VALUE")
     ] = None,
@@ -99,6 +114,15 @@ def command(
         str | None, _option("Reading", "percent or fraction.", metavar="UNIT")
     ] = None,
     height_unit: Annotated[str | None, _option("Reading", "cm or m.", metavar="UNIT")] = None,
+    outcome: Annotated[
+        list[str] | None,
+        _option(
+            "Reading", "What a word of the file says became of a patient.", metavar="WORD=KIND"
+        ),
+    ] = None,
+    until: Annotated[
+        str | None, _option("Reading", "Read a history as it stood on this day.", metavar="DATE")
+    ] = None,
     allow_undecidable: Annotated[
         bool,
         _option("Reading", "Use grafts that HLA types cannot decide.", "--allow-undecidable"),
@@ -119,13 +143,18 @@ def command(
     """Find the optimal exchanges for the patients and donors in a file."""
     from graftsim.formats.core_problem import is_problem
     from graftsim.formats.pools import read_pool
+    from graftsim.formats.registries.outcome_words import outcome_words
     from graftsim.matching.kernels import interpreted_at_first
 
     flags = {"max_size": max_size, "max_chain": max_chain, "failure": failure}
+    flags |= {"second_choice": second_choice, "right_lobe": right_lobe}
+    flags["blood_incompatible"] = blood_incompatible
     options = _settings(settings or [])
     options |= {key: _value(text.lower()) for key, text in flags.items() if text is not None}
     switches = {"compatible_pairs": compatible_pairs, "scores": scores, "recourse": recourse}
     options |= {key: True for key, on in switches.items() if on}
+    if require:
+        options["require"] = _settings(require, "--require", "younger_by=10")
     if priority is not None:
         options["priority"] = priority.lower()
     if criteria is not None:
@@ -149,7 +178,8 @@ def command(
             load_plugin(path)
     reading: dict[str, Any] = {"market": market, "date_order": date_order, "pra_unit": pra_unit}
     reading = {k: v and v.lower() for k, v in (reading | {"height_unit": height_unit}).items()}
-    reading["allow_undecidable"] = allow_undecidable
+    reading |= {"allow_undecidable": allow_undecidable, "until": until}
+    reading["outcomes"] = outcome_words(outcome or [])
     with interpreted_at_first(_NUMBA_SECONDS, note_if_compiling):
         # Days for periods, so that longest-waiting goes by the dates themselves.
         pool = read_pool(file, seed=seed, sheet=sheet, encoding=encoding, period_days=1, **reading)
@@ -160,7 +190,7 @@ def command(
     is_small = len(pool.patient_ids) <= _SMALL_POOL and options.get("max_size", 3) in (2, 3)
     with interpreted_at_first(_NUMBA_SECONDS if is_small else 0, note_if_compiling):
         if why:
-            return _explain(pool, *why, as_json)
+            return _explain(pool, *why, options, as_json)
         return _clear(pool, options | {"name": name}, seed, time_limit, as_json, csv, draw)
 
 
@@ -170,10 +200,12 @@ def _default_policy(options: dict[str, Any]) -> str:
     return "static-optimal" if "max_size" in options else "two-three-way"
 
 
-def _explain(pool: "PoolFile", donor: str, patient: str, as_json: bool) -> None:
-    from graftsim.clearing.reasons import explain
+def _explain(
+    pool: "PoolFile", donor: str, patient: str, options: dict[str, Any], as_json: bool
+) -> None:
+    from graftsim.clearing.match import why
 
-    explanation = explain(pool, donor, patient)
+    pool, explanation = why(pool, donor, patient, options)
     if as_json:
         notes = [*pool.notes, *pool.warnings]
         say(json.dumps(explanation.to_dict() | {"notes": notes}, indent=2))
@@ -193,7 +225,6 @@ def _clear(
     draw: Path | None,
 ) -> None:
     from graftsim.clearing.match import match_pool
-    from graftsim.clearing.result import COLUMNS
     from graftsim.cli.match_output import print_result
     from graftsim.cli.match_progress import showing_progress
     from graftsim.formats.tables.csv_out import write_csv
@@ -207,7 +238,7 @@ def _clear(
     else:
         print_result(result)
     if csv:
-        write_csv(csv, COLUMNS, [[row[name] for name in COLUMNS] for row in result.rows()])
+        write_csv(csv, result.columns, [list(row.values()) for row in result.rows()])
     if draw:
         from graftsim.analysis.figures.drawing import save_drawing
 
@@ -215,13 +246,21 @@ def _clear(
             note(f"note: {text}")
 
 
-def _settings(settings: list[str]) -> dict[str, Any]:
-    options = {}
+def _settings(settings: list[str], flag: str = "--set", example: str = "rule=i") -> dict[str, Any]:
+    options: dict[str, Any] = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
         if not equals or key.strip() == "name":
-            raise InputError(f"--set {setting} does not set an option. Write it like rule=i.")
-        options[key.strip()] = _value(text.strip())
+            raise InputError(f"{flag} {setting} does not set an option. Write it like {example}.")
+        key = key.strip().removeprefix("second_choice.")  # As a scenario would write it.
+        key = key.replace("compatible_pairs.require", "require")
+        table, dot, inner = key.partition(".")
+        if table in ("bonus", "points") and dot:
+            inner, _, text = setting.partition(".")[2].rpartition("=")
+        if table in ("bonus", "points", "require") and dot:
+            options[table] = {**options.get(table, {}), inner.strip(): _value(text.strip())}
+        else:
+            options[key] = _value(text.strip())
     return options
 
 

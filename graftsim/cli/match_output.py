@@ -34,6 +34,7 @@ def print_result(result: MatchResult) -> None:
 
 def _print_grafts(rows: list[dict[str, Any]]) -> None:
     extras = [name for name in ("organ", "score") if len({row[name] for row in rows} - {None}) > 1]
+    extras = ["second_choice", *extras] if any(row.get("second_choice") for row in rows) else extras
     lines, previous = [], None
     for row in rows:
         first, previous = row["exchange"] != previous, row["exchange"]
@@ -46,11 +47,20 @@ def _print_grafts(rows: list[dict[str, Any]]) -> None:
                 *(_cell(row[name]) for name in extras),
             ]
         )
-    header = ("exchange", "kind", "donor", "came with", "gives to", *extras)
+    header = (
+        "exchange",
+        "kind",
+        "donor",
+        "came with",
+        "gives to",
+        *(n.replace("_", " ") for n in extras),
+    )
     table(header, lines, left=len(header) - ("score" in extras))
 
 
 def _cell(value: object) -> str:
+    if value is True:
+        return "yes"
     return f"{value:.10g}" if isinstance(value, float) else str(value or "")
 
 
@@ -65,6 +75,9 @@ def _totals(result: MatchResult) -> str:
         f"{transplants:,} of {len(file.patient_ids):,} {file.market} patients transplanted: "
         f"{transplants - result.direct:,} by exchange and {result.direct:,} directly."
     )
+    if result.second_choices is not None:
+        grafts = "Right lobes" if file.market == "liver" else "Kidneys across the blood barrier"
+        text += f" {grafts}: {len(result.second_choices):,}."
     if result.waiting_list:
         text += f" Kidneys for the waiting list: {result.waiting_list:,}."
     if result.policy.get("scores"):
@@ -80,7 +93,9 @@ def _proof(result: MatchResult) -> str:
     if result.optimal and result.own_objective:
         return f"Proved optimal for the objective of {rules}, which need not transplant the most."
     if result.optimal:
-        staged = " in each of the four stages" if result.file.market == "liver" else ""
+        staged = (
+            " in each stage" if sum(not stage.direct for stage, _, _ in result.stages) > 1 else ""
+        )
         return f"Proved optimal for {rules}{staged}."
     if result.bound is None:
         return f"Not proved optimal: {rules} gives no bound on the number of transplants."

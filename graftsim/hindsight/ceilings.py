@@ -18,6 +18,8 @@ _SHARES = {
     "share_of_hindsight_whole_run": "transplants_whole_run",
 }
 """With a warm-up, the first denies a policy the credit for serving earlier patients."""
+_WIDTH = ("never", "own-donor", "exchange")
+"""A ceiling with one of these values of `second_choice` bounds policies with those before it."""
 
 
 class Ceilings:
@@ -45,7 +47,7 @@ class Ceilings:
                 yield (
                     f"With max_size = {self._ceilings[ceiling].table['max_size']}, {ceiling} does "
                     f"not bound {', '.join(others)}. It is a ceiling only for policies that keep "
-                    "to its max_size, max_chain, compatible_pairs and every."
+                    "to its max_size, max_chain, compatible_pairs, second_choice and every."
                 )
 
     def measure(self, history: History) -> dict[str, Measures]:
@@ -73,19 +75,13 @@ class Ceilings:
 
     def _measure(self, label: str, history: History) -> Measures:
         ceiling = self._ceilings[label]
-        rules = ceiling.policy()
-        intervals = {
-            min(round_.every for round_ in self._policies[policy] if region in round_.regions)
-            for policy in self._bounded[label]
-            for region in ceiling.regions
-        }
-        plan = partial(
-            best_in_hindsight, self._settings, history, rules, ceiling.every, sorted(intervals)
-        )
+        bounded = [self._policies[policy] for policy in self._bounded[label]]
+        plan = partial(best_in_hindsight, self._settings, history, ceiling, bounded)
         best = plan(after=self._settings.warm_up)
         whole_run = plan(after=0) if self._settings.warm_up else best
         metrics = {"arrivals": best.arrivals, "transplants": best.direct + best.others.patients}
-        if len(history.market.in_match_run) == 1 and not rules.compatible_pairs:
+        helped = ceiling.declares.compatible_pairs or ceiling.second_choice != "never"
+        if len(history.market.in_match_run) == 1 and not helped:
             # Only then does every policy have the same direct donations.
             metrics |= {"direct": best.direct, "exchange": best.others.patients}
         metrics["lp_bound_only"] = not (best.others.reached and whole_run.others.reached)
@@ -145,6 +141,9 @@ class Ceilings:
         helped = round_.declares.compatible_pairs and self._compatible_pairs
         if helped and not ceiling.declares.compatible_pairs:
             return "which uses compatible pairs. Give hindsight compatible_pairs = true as well"
+        if _WIDTH.index(round_.second_choice) > _WIDTH.index(ceiling.second_choice):
+            option = f'second_choice = "{round_.second_choice}"'
+            return f"which has {option}. Give hindsight {option} as well"
         if round_.declares.releases_donors:
             return "which parts donors from their patients. Remove one of the two"
         return None

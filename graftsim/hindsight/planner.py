@@ -13,18 +13,18 @@ from graftsim.environment.settings.market import Settings
 from graftsim.matching.arrays import Bools, Floats
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import chances
+from graftsim.matching.cooperation.joint_pool import as_options
 from graftsim.matching.exchange import Limits
 from graftsim.matching.failure import FailureChance
 from graftsim.matching.foresight.plan import plan
 from graftsim.matching.foresight.presence import Presence
 from graftsim.matching.history import History
-from graftsim.matching.optimiser import highs, optimise
-from graftsim.matching.optimiser.objective import NOISE
-from graftsim.matching.optimiser.programme import Matrix
-from graftsim.matching.optimiser.search import attempt
+from graftsim.matching.optimiser import optimise
+from graftsim.matching.optimiser.engine import highs
+from graftsim.matching.optimiser.engine.branch_and_bound import NOISE, attempt
+from graftsim.matching.optimiser.engine.program import Matrix
 from graftsim.matching.pool import Pool
-from graftsim.policies.declaration import limits_of
-from graftsim.policies.hindsight import Hindsight
+from graftsim.policies.programme import Round
 
 MAX_ROWS = 1_500
 """A programme with more rows in use gets its LP bound, and no search."""
@@ -51,16 +51,26 @@ class Best(NamedTuple):
 def best_in_hindsight(
     settings: Settings,
     history: History,
-    rules: Hindsight,
-    every: int,
-    intervals: Sequence[int],
+    ceiling: Round,
+    bounded: Sequence[Sequence[Round]],
     after: int,
 ) -> Best:
-    """`intervals` are those between the runs of the policies that it must bound."""
-    failure = settings.surgery.failure
+    """The best under the ceiling's rules, allowing for the rounds of each policy below it."""
+    failure, limits = settings.surgery.failure, ceiling.declares.limits
     failing = bool(failure or history.failing)
-    calendar = calendar_of(settings, every, rules.compatible_pairs)
-    calendar = replace(calendar, intervals=(*intervals,), rebooking=failing or calendar.delay > 0)
+    intervals = {
+        min(round_.every for round_ in rounds if region in round_.regions)
+        for rounds in bounded
+        for region in ceiling.regions
+    }
+    calendar = replace(
+        calendar_of(settings, ceiling.every, ceiling.declares.compatible_pairs),
+        intervals=tuple(sorted(intervals)),
+        rebooking=failing or settings.surgery.delay > 0,
+        second_choice=ceiling.second_choice,
+        fallback_patience=settings.second_choice.patience,
+        lingering=any(round_.second_choice == "never" for rounds in bounded for round_ in rounds),
+    )
     presence = Presence(history, calendar)
     measured = history.patients.arrival > after
     counted = measured & ~presence.direct
@@ -69,18 +79,18 @@ def best_in_hindsight(
         for pool, new in presence.pools():
             yield _without_failures(pool, history, failure) if failing else pool, new
 
-    if len(calendar.runs) == len(history.market.in_match_run) == 1:
+    if len(calendar.runs) == len(presence.routes.in_match_run) == 1:
         others = Ceiling(0, True)
         for pool, _ in pools():
-            others = _one_run(pool, counted, rules)
+            others = _one_run(pool, counted, limits)
     else:
-        others = _over_all_runs(history.cohort, pools, counted, limits_of(rules))
+        others = _over_all_runs(history.cohort, pools, counted, limits)
     return Best(int(measured.sum()), int((measured & presence.direct).sum()), others)
 
 
-def _one_run(pool: Pool, counted: Bools, rules: Hindsight) -> Ceiling:
-    weights = counted[pool.patients]
-    best = optimise(pool, max_size=rules.max_size, max_chain=rules.max_chain, weights=weights)
+def _one_run(pool: Pool, counted: Bools, limits: Limits) -> Ceiling:
+    size, chain = as_options(limits)
+    best = optimise(pool, max_size=size, max_chain=chain, weights=counted[pool.patients])
     return Ceiling(int((best.bound or 0) + 1e-6), best.optimal)
 
 

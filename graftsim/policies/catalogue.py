@@ -173,5 +173,4 @@ def load_installed() -> None:
 @cache
 def _import_built_in() -> None:
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        if module.name not in ("clearing", "files_read", "plugins"):
-            import_module(f"graftsim.policies.{module.name}")
+        import_module(f"graftsim.policies.{module.name}")

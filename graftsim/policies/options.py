@@ -26,7 +26,7 @@ def resolve(table: Mapping[str, Any] | str, market: str) -> PolicyTable:
     entry = find(given.pop("name"), market)
     resolved: PolicyTable = {"name": entry.name}
     if given.get("second_choice") is not None and _means_second_choice(entry):
-        resolved["second_choice"] = _checked_second_choice(given.pop("second_choice"), market)
+        resolved["second_choice"] = checked_second_choice(given.pop("second_choice"), market)
         second_choice_of(resolved)
     for key in given:
         if key not in entry.parameters:
@@ -107,7 +107,7 @@ def _means_second_choice(entry: Entry) -> bool:
     return entry.declares.takes_second_choice or "second_choice" not in entry.parameters
 
 
-def _checked_second_choice(value: Any, market: str) -> Any:
+def checked_second_choice(value: Any, market: str) -> Any:
     if value not in get_args(SecondChoice):
         raise InputError(
             f'second_choice = {value!r} is not possible. Give "never", "own-donor" or "exchange".'

@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from graftsim.errors import InputError, suggest
 from graftsim.matching.arrays import Bools, Floats
 from graftsim.matching.markets import BLOOD, NEEDS, Kind, Organ
+from graftsim.matching.optimiser.priority import numbers_of
 from graftsim.matching.pool import Pool
+from graftsim.matching.traits import yes_or_no
 
 Points = dict[str, float]
 
@@ -87,6 +89,9 @@ def _parts(key: str) -> tuple[str, str | None, str]:
 def _earned(pool: Pool, key: str, counted: Bools) -> NDArray[Any]:
     name, sign, wanted = _parts(key)
     values, levels, known = _values(pool, name)
+    if name in pool.traits and (numbers := numbers_of(pool, name)) is not None:
+        values, answer = numbers, yes_or_no(wanted or "")
+        wanted = wanted if answer is None else str(int(answer))
     if unknown := np.count_nonzero(counted & ~known):
         raise InputError(
             f"{name} is unknown for {unknown} of the {len(pool)} patients. Give it for each, or "

@@ -44,6 +44,8 @@ def test_a_plug_in_declares_what_a_built_in_policy_can(register):
     register()
     declares = rounds("mine")[0].declares
     assert declares.needs_blood_only and declares.looks_ahead and declares.limits == Limits(2, 1)
+    with pytest.raises(InputError, match="only blood type matters"):
+        graftsim.Scenario.load("kidney", {"policies": ["mine"]})
 
 
 def test_a_declaration_must_be_one():

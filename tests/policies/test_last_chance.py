@@ -102,9 +102,9 @@ def runnable():
         markets = [market for market in entry.markets if market != "residency"]
         if entry.built_in and markets and name != "hindsight":
             keys = {"market": "kidney" if "kidney" in markets else markets[0]}
-            if getattr(entry.target, "needs_blood_only", False):
+            if entry.declares.needs_blood_only:
                 keys["compatibility"] = "blood"
-            if getattr(entry.target, "deals_slots", False):
+            if entry.declares.deals_slots:
                 keys["slots"] = {"capacity": 5}
             yield pytest.param(keys, {"name": name} | options.get(name, {}), id=name)
 

@@ -1,4 +1,4 @@
-"""One integer programme for the match runs of all periods. Its first rows are the people."""
+"""One integer program for the match runs of all periods. Its first rows are the people."""
 
 import math
 from collections.abc import Iterable
@@ -9,12 +9,15 @@ from graftsim.errors import TooLargeError
 from graftsim.matching.arrays import Bools, Indices, Ints
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.exchange import Limits
-from graftsim.matching.optimiser.chains import add_chains, add_endless_chains, list_chains
-from graftsim.matching.optimiser.flows import add_flow
+from graftsim.matching.optimiser.engine.program import NO_SETS, IntegerProgram, Matrix
+from graftsim.matching.optimiser.formulations.chains import (
+    add_chains,
+    add_endless_chains,
+    list_chains,
+)
+from graftsim.matching.optimiser.formulations.flows import add_flow
+from graftsim.matching.optimiser.formulations.listing import list_exchanges, one_below_another
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.listing import list_exchanges, one_below_another
-from graftsim.matching.optimiser.methods import NO_EXCHANGES
-from graftsim.matching.optimiser.programme import Matrix, Programme
 from graftsim.matching.pool import Pool
 
 MAX_COLUMNS = 20_000_000
@@ -23,7 +26,7 @@ MAX_LISTED_CHAINS = 400_000
 
 
 def plan(cohort: Cohort, pools: Iterable[tuple[Pool, Bools]], limits: Limits) -> Matrix:
-    """The programme of these pools, each with a mark for those who are new in it.
+    """The program of these pools, each with a mark for those who are new in it.
 
     The cohort's patients have the first rows, and its single donors the next. Chains of any
     length may also close into exchanges of any size.
@@ -43,24 +46,24 @@ def plan(cohort: Cohort, pools: Iterable[tuple[Pool, Bools]], limits: Limits) ->
 
 
 def _one_run(pool: Pool, new: Bools, limits: Limits) -> Matrix:
-    graph, members, chains = Graph(pool), NO_EXCHANGES, len(pool.single_donors) > 0
+    graph, members, chains = Graph(pool), NO_SETS, len(pool.single_donors) > 0
     if limits.size < math.inf:
         members = list_exchanges(graph, int(limits.size), including=np.flatnonzero(new)).members
     if chains and (listed := _listed_chains(graph, limits.chain)) is not None:
         fresh = np.append(new, False)[listed].any(axis=1)
         members, chains = one_below_another([members, listed[fresh]]), False
-    programme = Programme(len(new), members)
+    program = IntegerProgram(len(new), members)
     if limits.size == math.inf and len(graph.able):
-        add_flow(programme, graph, name_all=False)
+        add_flow(program, graph, name_all=False)
     if chains and limits.chain == math.inf:
-        add_endless_chains(programme, graph.arcs, graph.paired, ())
+        add_endless_chains(program, graph.arcs, graph.paired)
     elif chains:
-        add_chains(programme, graph.arcs, graph.paired, int(limits.chain))
-    return programme.matrix()
+        add_chains(program, graph.arcs, graph.paired, int(limits.chain))
+    return program.matrix()
 
 
 def _listed_chains(graph: Graph, length: float) -> Indices | None:
-    """Listed chains add no rows to the programme, which is then solved many times faster."""
+    """Listed chains add no rows to the program, which is then solved many times faster."""
     if length == math.inf:
         return None
     return list_chains(graph.arcs, graph.paired, int(length), MAX_LISTED_CHAINS)

@@ -18,7 +18,7 @@ from graftsim.matching.foresight.plan import plan
 from graftsim.matching.foresight.presence import Calendar, Presence
 from graftsim.matching.history import NEVER, History, Stays
 from graftsim.matching.markets import blood_suits
-from graftsim.matching.optimiser.simplex import Simplex
+from graftsim.matching.optimiser.engine.simplex import Simplex
 
 MARKET_SIZE = 400
 """About the most patients in a simulated market. Larger ones are cut up and thinned."""

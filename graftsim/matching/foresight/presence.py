@@ -10,6 +10,7 @@ from graftsim.matching.arrays import Bools, Ints
 from graftsim.matching.history import NEVER, History
 from graftsim.matching.markets import Kind, Stage
 from graftsim.matching.pool import Pool
+from graftsim.matching.second_choice import Option, Routes
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class Calendar:
     """Other values of `every` to allow for. Some people wait for their first run, however late."""
     rebooking: bool = False
     """Whether a booked exchange can fall through, which returns its members to the pool."""
+    second_choice: Option = "never"
+    fallback_patience: int = 0
+    """How long a pair whose own donor is a second choice waits for a match run."""
+    lingering: bool = False
+    """Whether such a pair may also wait until it leaves, as it does under `never`."""
 
     @property
     def runs(self) -> range:
@@ -43,12 +49,20 @@ class Presence:
         self._in_run = self._served_in([s for s in market.in_match_run if s.direct])
         self._in_run &= ~self._on_arrival
         self._departure = np.where(self._compatible & self._on_arrival, NEVER, stays.departure)
+        self.routes = Routes.of(history.cohort, market, calendar.second_choice)
+        self._fallback = np.fromiter(map(bool, self.routes.fallback), np.bool_, len(stays.arrival))
+        self._helps_until = np.where(
+            self.routes.joins, stays.arrival + calendar.fallback_patience, 0
+        )
+        self._departure = np.maximum(
+            self._departure, self._helps_until + calendar.delay * self.routes.joins
+        )
 
     @cached_property
     def direct(self) -> Bools:
         """Whom her own donors serve, whatever the policy."""
         periods, every = self.calendar.periods, self.calendar.every
-        on_arrival = self._on_arrival & (self._first_available(1) <= periods)
+        on_arrival = (self._on_arrival | self._fallback) & (self._first_available(1) <= periods)
         return on_arrival | (self._in_run & (self._first_available(every) <= periods))
 
     def pools(self) -> Iterator[tuple[Pool, Bools]]:
@@ -57,16 +71,17 @@ class Presence:
         With each comes a mark for its patients and single donors who were not in the one before.
         """
         cohort = self.history.cohort
-        for stage in self.history.market.in_match_run:
+        for stage in self.routes.in_match_run:
             if stage.direct:
                 continue
             seen = np.zeros(len(cohort.patients) + len(cohort.single_donors), np.bool_)
             for period, patients, donors in self._fullest_runs(stage):
-                present = np.append(patients, donors)
-                if patients.any():
-                    numbers, singles = np.flatnonzero(patients), cohort.single_donors[donors]
-                    yield Pool(cohort, numbers, singles, stage, period), ~seen[present]
-                seen = present
+                singles = cohort.single_donors[donors]
+                pool = Pool(cohort, np.flatnonzero(patients), singles, period=period).at(stage)
+                present = np.append(pool.patients, len(patients) + np.flatnonzero(donors))
+                if len(pool):
+                    yield pool, ~seen[present]
+                seen[:], seen[present] = False, True
 
     def _fullest_runs(self, stage: Stage) -> Iterator[tuple[int, Bools, Bools]]:
         last, held, grown = self._last_run(stage), None, True
@@ -86,11 +101,13 @@ class Presence:
 
     def _last_run(self, stage: Stage) -> Ints:
         """The last period in which each patient would still be offered this stage."""
-        calendar, stages = self.calendar, self.history.market.in_match_run
+        calendar, stages = self.calendar, self.routes.in_match_run
         last = np.where(self._on_arrival, 0, NEVER)
         if calendar.pair_patience is not None:
             helpers = self._compatible & self._on_arrival
             last[helpers] = self._arrival[helpers] + calendar.pair_patience
+        if not calendar.lingering:
+            last[self._fallback] = self._helps_until[self._fallback]
         if any(earlier.direct for earlier in stages[: stages.index(stage)]):
             last[self._in_run] = 0
         elif self._in_run.any() and not calendar.rebooking:

@@ -34,10 +34,21 @@ def claims(pool: Pool, priority: str | ArrayLike, counted: Bools) -> Floats | No
         offers = pool.suits.sum(axis=0)
         return np.where(counted, offers.max(initial=0) - offers, 0.0)
     check_priority(priority, pool.cohort.patients.traits)
-    values, what = pool.traits[priority.removeprefix("-")], f"priority = {priority!r}"
-    if values.dtype == object:
-        raise InputError(f"{what} is a trait of text, which has no order. Give it as numbers.")
+    name, what = priority.removeprefix("-"), f"priority = {priority!r}"
+    if (values := numbers_of(pool, name)) is None:
+        raise InputError(
+            f"{what} is a trait of text, which has no order. Give it as numbers, or as yes or no."
+        )
     return _above_least(-values if priority.startswith("-") else values, what, counted)
+
+
+def numbers_of(pool: Pool, name: str) -> Floats | None:
+    """A trait of the pool's patients, with 1 for yes and 0 for no. None if it is other text."""
+    values: Floats = pool.traits[name]
+    if values.dtype != object:
+        return values
+    numbers = pool.cohort.patients.traits[name].numbers
+    return None if numbers is None else numbers[pool.patients]
 
 
 def _above_least(values: Floats, what: str, counted: Bools) -> Floats:

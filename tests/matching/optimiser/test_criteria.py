@@ -14,8 +14,10 @@ from graftsim.errors import InputError, TooLargeError
 from graftsim.formats.pools import read_pool
 from graftsim.matching.exchange import Exchange, Graft, Limits, Matching
 from graftsim.matching.failure import FailureChance
-from graftsim.matching.optimiser import arranging, expected_transplants, levels, optimise
+from graftsim.matching.optimiser import expected_transplants, optimise
 from graftsim.matching.optimiser.criteria import UK
+from graftsim.matching.optimiser.engine import lexicographic
+from graftsim.matching.optimiser.formulations import arranging
 from graftsim.matching.pool import Pool
 from graftsim.matching.traits import Trait
 from graftsim.matching.verify import verify
@@ -255,7 +257,7 @@ def test_recourse_against_every_way_in_which_grafts_can_fail(stage):
 
 @pytest.mark.parametrize(("name", "value"), [("_REWARD", 0), ("_LARGEST_GAIN", 0)])
 def test_highs_takes_over_when_a_level_is_traded_away_or_too_large(name, value, monkeypatch):
-    monkeypatch.setattr(levels, name, value)
+    monkeypatch.setattr(lexicographic, name, value)
     pool = Pool.of(read_pool(CASES / "random_150.json").cohort)
     found = checked(pool, criteria=UK).criteria
     assert list(found.values()) == pytest.approx([20, 66, 19, 17, 3574.973], abs=5e-6, rel=0)

@@ -1,5 +1,0 @@
-"""Moved to `graftsim.clearing.reasons`."""
-
-from graftsim.clearing.reasons import explain
-
-__all__ = ["explain"]

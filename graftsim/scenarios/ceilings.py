@@ -1,5 +1,0 @@
-"""Moved to `graftsim.hindsight.ceilings`."""
-
-from graftsim.hindsight.ceilings import Ceilings
-
-__all__ = ["Ceilings"]
