@@ -1,11 +1,12 @@
 """What is left of a booked exchange on the day: members drop out and crossmatches fail."""
 
-from graftsim.agents.organiser import Booking
-from graftsim.agents.world import World
+from graftsim.agents.people import Inhabited
+from graftsim.agents.pools import pool_of
 from graftsim.matching.arrays import Ints
 from graftsim.matching.compatibility import chance, chances
-from graftsim.matching.exchange import Exchange, Graft
+from graftsim.matching.exchange import Exchange, Graft, Limits
 from graftsim.matching.failure import FailureChance
+from graftsim.matching.markets import Stage
 from graftsim.matching.optimiser import optimise
 from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
@@ -13,20 +14,66 @@ from graftsim.matching.verify import verify
 CROSSMATCH_SALT = 0xA0761D6478BD642F
 
 
-def survivors(model: World, booking: Booking) -> list[Exchange]:
-    """The exchanges that can go ahead in the booking's place."""
-    exchange = booking.exchange
-    failed = _first_failure(model, exchange)
-    if failed is None:
-        return [exchange]
-    model.log.count(model.period, "failed_exchanges")
-    if model.surgery.recourse:
-        return _recourse(model, booking)
-    if exchange.kind == "chain" and failed:
-        return [
-            Exchange("chain", (*exchange.grafts[:failed], Graft(exchange.grafts[failed][0], None)))
-        ]
-    return []
+class LastMinute:
+    """The tests on the day of surgery."""
+
+    def __init__(self, world: Inhabited) -> None:
+        self.world = world
+        self._chances = world.surgery.failure.at(world.cohort.patients.pra).tolist()
+
+    def survivors(self, exchange: Exchange, stage: Stage, limits: Limits) -> list[Exchange]:
+        """The exchanges that can go ahead in this one's place."""
+        failed = self._first_failure(exchange)
+        if failed is None:
+            return [exchange]
+        self.world.log.count(self.world.clock.period, "failed_exchanges")
+        if self.world.surgery.recourse:
+            return self._recourse(exchange, stage, limits)
+        if exchange.kind == "chain" and failed:
+            gift = Graft(exchange.grafts[failed][0], None)
+            return [Exchange("chain", (*exchange.grafts[:failed], gift))]
+        return []
+
+    def _recourse(self, failed: Exchange, stage: Stage, limits: Limits) -> list[Exchange]:
+        """The largest matching among the members who are left. Its new grafts are tested too."""
+        world = self.world
+        members = [world.patients[patient] for patient in failed.patients]
+        size, chain = (int(min(limit, len(members) + 1)) for limit in limits)
+        members = [p for p in members if p.state == "booked" and p.available]
+        start = [failed.grafts[0].donor] if failed.kind == "chain" else []
+        start = [donor for donor in start if world.donors[donor].state != "reneged"]
+        while members:
+            pool = pool_of(world, members, start, stage)
+            matching = optimise(pool, max_size=size, max_chain=chain)
+            verify(matching, pool, limits)
+            failures = [self._first_failure(exchange) for exchange in matching]
+            if all(failure is None for failure in failures):
+                return list(matching)
+        return []
+
+    def _first_failure(self, exchange: Exchange) -> int | None:
+        """The position of the first graft that cannot be made. Every crossmatch is run."""
+        world, failed = self.world, []
+        for position, (donor, number) in enumerate(exchange.grafts):
+            if number is None:
+                continue
+            patient = world.patients[number]
+            present = patient.state == "booked" and patient.available
+            if not present or world.donors[donor].state == "reneged":
+                failed.append(position)
+            elif self._crossmatch_fails(donor, number):
+                patient.failed_donors += (donor,)
+                world.log.count(world.clock.period, "failed_crossmatches")
+                failed.append(position)
+        return failed[0] if failed else None
+
+    def _crossmatch_fails(self, donor: int, patient: int) -> bool:
+        history = self.world.history
+        cohort = history.cohort
+        if cohort.donors.patient.item(donor) == patient:
+            return False
+        key = cohort.donors.key.item(donor) ^ cohort.patients.key.item(patient) ^ CROSSMATCH_SALT
+        return (donor, patient) in history.failing or chance(key) < self._chances[patient]
 
 
 def failing_by_chance(pool: Pool, failure: FailureChance) -> tuple[Ints, Ints]:
@@ -37,42 +84,3 @@ def failing_by_chance(pool: Pool, failure: FailureChance) -> tuple[Ints, Ints]:
         pool.owner[rows] != columns
     )
     return rows[fails], columns[fails]
-
-
-def _recourse(model: World, booking: Booking) -> list[Exchange]:
-    """The largest matching among the members who are left. Its new grafts are tested too."""
-    members = [model.patients[patient] for patient in booking.exchange.patients]
-    members = [p for p in members if p.state == "booked" and p.available]
-    start = [booking.exchange.grafts[0].donor] if booking.exchange.kind == "chain" else []
-    start = [donor for donor in start if model.donors[donor].state != "reneged"]
-    size, chain = (int(min(limit, len(booking.exchange.patients) + 1)) for limit in booking.limits)
-    while members:
-        pool = model.organiser.pool(members, start, booking.stage)
-        matching = optimise(pool, max_size=size, max_chain=chain)
-        verify(matching, pool, booking.limits)
-        if not [exchange for exchange in matching if _first_failure(model, exchange) is not None]:
-            return list(matching)
-    return []
-
-
-def _first_failure(model: World, exchange: Exchange) -> int | None:
-    """The position of the first graft that cannot be made. Every crossmatch is run."""
-    cohort, failed = model.history.cohort, []
-    for position, (donor, number) in enumerate(exchange.grafts):
-        if number is None:
-            continue
-        patient = model.patients[number]
-        if (
-            patient.state != "booked"
-            or not patient.available
-            or model.donors[donor].state == "reneged"
-        ):
-            failed.append(position)
-        elif cohort.donors.patient.item(donor) != number:
-            key = cohort.donors.key.item(donor) ^ cohort.patients.key.item(number) ^ CROSSMATCH_SALT
-            known = (donor, number) in model.history.failing
-            if known or chance(key) < model.failure_chances[number]:
-                patient.failed_donors += (donor,)
-                model.log.count(model.period, "failed_crossmatches")
-                failed.append(position)
-    return min(failed, default=None)

@@ -7,14 +7,11 @@ not, or whoever had lost at home would tend to lose again.
 from collections import Counter
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from graftsim.agents.organiser import MatchRun
 from graftsim.matching.history import Places
-
-if TYPE_CHECKING:
-    from graftsim.agents.organiser import MatchRun
 
 
 class Tier(IntEnum):
@@ -31,17 +28,17 @@ def tier_of(hospitals: Sequence[int], places: Places) -> Tier:
     return Tier.HOSPITAL if len(hospitals) < in_region else Tier.REGION
 
 
-def lotteries_of(runs: Sequence["MatchRun"]) -> list[int]:
-    """A lottery for each of a period's runs, such that no hospital meets the same one twice.
+def deal_lotteries(runs: Sequence[MatchRun], places: Places) -> None:
+    """Give each of a period's runs a lottery, such that no hospital meets the same one twice.
 
     A hospital's last run in a tier has the tier's own number. So a national run always has 0.
     """
     later_runs: Counter[tuple[Tier, int]] = Counter()
-    lotteries = []
-    for run in reversed(runs):
-        members = [(run.tier, hospital.number) for hospital in run.hospitals]
-        later = max(later_runs[member] for member in members)
-        lotteries.append(run.tier + len(Tier) * later)
-        for member in members:
-            later_runs[member] = later + 1
-    return lotteries[::-1]
+    parts = [part for run in runs for part in run.with_home_runs]
+    for run in reversed(parts):
+        hospitals = [hospital.number for hospital in run.hospitals]
+        tier = tier_of(hospitals, places)
+        later = max(later_runs[tier, hospital] for hospital in hospitals)
+        run.lottery = tier + len(Tier) * later
+        for hospital in hospitals:
+            later_runs[tier, hospital] = later + 1

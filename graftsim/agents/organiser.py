@@ -1,170 +1,141 @@
 """Organisers collect a pool from their hospitals, run a policy on it and book the exchanges."""
 
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Generator, Iterable, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 from mesa import Agent
 
-from graftsim.agents.lotteries import Tier
-from graftsim.agents.people import Patient
-from graftsim.agents.world import World
+from graftsim.agents.people import Centre, Inhabited, Patient, next_run
+from graftsim.agents.pools import pool_of
+from graftsim.agents.theatre import Booking, Theatre
 from graftsim.matching.cooperation.joint_pool import as_options
-from graftsim.matching.exchange import Exchange, Limits, Matching, Priority
+from graftsim.matching.exchange import Limits, Matching, Priority
 from graftsim.matching.gifts import parting_gifts
 from graftsim.matching.markets import Stage
 from graftsim.matching.outlook import Outlook
+from graftsim.matching.own_donors import direct_donations
 from graftsim.matching.pool import Pool
-from graftsim.matching.verify import verify
-from graftsim.policies.protocol import (
-    Policy,
-    checked_match,
-    is_idle,
-    limits_of,
-    wants_compatible_pairs,
-)
+from graftsim.policies.declaration import Declared
+from graftsim.policies.protocol import Policy, checked_match
 from graftsim.policies.strategies import MemberView, Strategy, share
 
-if TYPE_CHECKING:
-    from graftsim.agents.hospital import Hospital
 
-
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class MatchRun:
     """A run that an organiser holds in every period divisible by `every`."""
 
     organiser: "Organiser"
-    hospitals: Sequence["Hospital"]
+    hospitals: Sequence[Centre]
     policy: Policy
+    declares: Declared
     name: str
     every: int
-    tier: Tier
+    stages: Sequence[Stage]
+    helpers: Container[int]
+    """The patients who may join it although they could use their own donors."""
     outlook: Outlook
-    opens: int = 0
-    closes: int = 0
-    """Its moments in a period. Runs open in the programme's order, and close in reverse."""
     lottery: int = 0
     """The one that breaks its ties in the period under way."""
+    memory: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def with_home_runs(self) -> list["MatchRun"]:
         """The run, after any that are held as part of it."""
         return [self]
 
+    def candidates(self) -> list[Patient]:
+        patients = []
+        for hospital in self.hospitals:
+            patients += hospital.candidates(self.helpers)
+        return patients
 
-class Booking(NamedTuple):
-    """An exchange that awaits surgery."""
+    def single_donors(self) -> list[int]:
+        return [donor for hospital in self.hospitals for donor in hospital.single_donors]
 
-    exchange: Exchange
-    stage: Stage
-    limits: Limits = Limits()
+    def pool(self, patients: Sequence[Patient], single_donors: Iterable[int], stage: Stage) -> Pool:
+        return pool_of(
+            self.organiser.world,
+            patients,
+            single_donors,
+            stage,
+            lottery=self.lottery,
+            outlook=self.outlook,
+            memory=self.memory,
+        )
 
 
 class Organiser(Agent):  # type: ignore[misc]
-    model: World
-
-    def __init__(self, model: World, name: str) -> None:
-        super().__init__(model)
-        self.name = name
-        self.own_runs: list[MatchRun] = []
-        """The match runs that it holds."""
+    def __init__(self, world: Inhabited, theatre: Theatre, name: str) -> None:
+        super().__init__(world.model)
+        self.world, self.theatre, self.name = world, theatre, name
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}>"
 
-    def keep_calendar(self) -> Generator[simpy.Event, None, None]:
-        """Its SimPy process: hold each of its runs when it is due."""
-        for period in range(1, self.model.periods + 1):
-            due = [run for run in self.own_runs if period % run.every == 0]
-            for run in due:
-                yield self.model.until(period, run.opens)
-                self.match_run(run)
-            for run in reversed(due):
-                yield self.model.until(period, run.closes)
+    def hold(self, run: MatchRun, opens: int, closes: int) -> Generator[simpy.Event, None, None]:
+        """The SimPy process of one of its runs, which has these two moments in a period."""
+        clock = self.world.clock
+        for period in range(run.every, clock.periods + 1, run.every):
+            yield clock.until(period, opens)
+            self.match_run(run)
+            if run.helpers or run.single_donors():
+                yield clock.until(period, closes)
                 self.close_run(run)
 
     def match_run(self, run: MatchRun) -> None:
         """Offer each stage of the market to whoever is still waiting."""
-        for stage in self.model.history.market.in_match_run:
+        for stage in run.stages:
             if stage.direct:
-                self.book_direct(_candidates(run), stage)
+                pool = run.pool(run.candidates(), (), stage)
+                matching = direct_donations(pool, self.world.history.own_grafts[stage])
+                self.book(matching, stage, run.declares.limits)
             else:
                 self.exchange_stage(run, stage)
 
     def exchange_stage(self, run: MatchRun, stage: Stage) -> None:
-        if is_idle(run.policy) or not (patients := _candidates(run)):
+        if run.declares.matches_nobody or not (patients := run.candidates()):
             return
-        model = self.model
-        donors = [donor for hospital in run.hospitals for donor in hospital.single_donors]
-        pool = self.pool(patients, donors, stage, run)
-        matching = checked_match(run.policy, run.name, pool, model.rng_of(pool.lottery))
+        pool = run.pool(patients, run.single_donors(), stage)
+        matching = checked_match(run.policy, run.name, pool, self.world.rng_of(run.lottery))
         if not matching.optimal and matching.bound is not None:
-            helped = np.setdiff1d(matching.patients, pool.patients[pool.compatible])
-            model.log.count(model.period, "optimality_gap", max(matching.bound - len(helped), 0))
-        self.book(matching, stage, limits_of(run.policy))
+            helped = np.setdiff1d(matching.patients, pool.patients[pool.has_fallback])
+            gap = max(matching.bound - len(helped), 0)
+            self.world.log.count(pool.period, "optimality_gap", gap)
+        self.book(matching, stage, run.declares.limits)
 
     def close_run(self, run: MatchRun) -> None:
         """Let go of the helpers and single donors for whom this was the last run."""
-        period, stage = self.model.period, self.model.history.market.on_arrival
-        leaving = []
+        world, leaving = self.world, []
         for hospital in run.hospitals:
-            if wants_compatible_pairs(run.policy):
-                for patient in [p for p in hospital.waiting.values() if p.helping]:
-                    patient.resume()
+            if run.helpers:
+                for patient in list(hospital.waiting.values()):
+                    if patient.helping and patient.number in run.helpers:
+                        patient.resume()
             if hospital.single_donors:
-                next_run = hospital.next_run(period + 1)
-                leaving += [n for n, d in hospital.single_donors.items() if d.until < next_run]
+                later = next_run(hospital.runs, world.clock.period + 1)
+                leaving += [n for n, donor in hospital.single_donors.items() if donor.until < later]
         if leaving:
-            single = [p for h in run.hospitals for p in h.candidates(False) if not p.donors]
-            for gift in parting_gifts(self.pool(single, leaving, stage, run)):
-                delay = self.model.surgery.delay if gift.patients else 0
-                self.model.organiser.schedule(Booking(gift, stage), delay)
-
-    def book_direct(self, patients: list[Patient], stage: Stage) -> None:
-        """Book for today those of the patients whose own donors suit them in this stage."""
-        own = self.model.history.own_grafts[stage]
-        if patients := [patient for patient in patients if own[patient.number]]:
-            matching = Matching(tuple(Exchange.direct(p.number, own[p.number]) for p in patients))
-            verify(matching, self.pool(patients, [], stage))
-            for exchange in matching:
-                self.model.organiser.schedule(Booking(exchange, stage), 0)
-
-    def pool(
-        self,
-        patients: list[Patient],
-        single_donors: list[int],
-        stage: Stage,
-        run: MatchRun | None = None,
-    ) -> Pool:
-        numbers = [patient.number for patient in patients]
-        numbers.sort()
-        return Pool(
-            self.model.cohort,
-            np.fromiter(numbers, np.int64, len(numbers)),
-            np.array(sorted(single_donors), np.int64),
-            stage,
-            self.model.period,
-            self.model.history.patients.arrival,
-            {(donor, p.number) for p in patients if p.failed_donors for donor in p.failed_donors},
-            lottery=run.lottery if run else 0,
-            outlook=run.outlook if run else None,
-            departure=self.model.history.announced_departures(self.model.period),
-        )
+            stage = world.history.market.on_arrival
+            single = [p for h in run.hospitals for p in h.candidates() if not p.donors]
+            for gift in parting_gifts(run.pool(single, leaving, stage)):
+                delay = world.surgery.delay if gift.patients else 0
+                self.theatre.schedule(Booking(gift, stage), delay)
 
     def book(self, matching: Matching, stage: Stage, limits: Limits) -> None:
         """Enter a checked matching in the calendar of surgery."""
-        model = self.model
+        world = self.world
         if matching.released:
             giving = {donor for exchange in matching for donor, _ in exchange.grafts}
             for patient in matching.released:
-                model.patients[patient].release_donor(giving)
-            model.cohort = model.cohort.releasing(matching.released)
-        for exchange in matching:
-            delay = 0 if exchange.kind == "direct" else model.surgery.delay
-            model.organiser.schedule(Booking(exchange, stage, limits), delay)
+                world.patients[patient].release_donor(giving)
+            world.cohort = world.cohort.releasing(matching.released)
+        for exchange in matching.exchanges:
+            delay = 0 if exchange.kind == "direct" else world.surgery.delay
+            self.theatre.schedule(Booking(exchange, stage, limits), delay)
 
 
 class Report(NamedTuple):
@@ -191,20 +162,19 @@ class Member(Organiser):
 
     def report(self, stage: Stage) -> Report:
         """Apply its strategy to its own pool, book what it does at home, and report the rest."""
-        model, (strategy, limits, priority, run) = self.model, self.membership
-        patients = [p for hospital in run.hospitals for p in hospital.candidates(False)]
-        donors = [d for hospital in run.hospitals for d in hospital.single_donors]
+        world, (strategy, limits, priority, run) = self.world, self.membership
+        patients, donors = run.candidates(), run.single_donors()
         if strategy.target is share or not (patients or donors):
             return Report(patients, donors)  # That saves building a pool.
-        pool, rng = self.pool(patients, donors, stage, run), model.rng_of(run.lottery)
+        pool, rng = run.pool(patients, donors, stage), world.rng_of(run.lottery)
         view = MemberView(self.name, float(self.credit), rng, *as_options(limits), priority)
         at_home, patients_told, donors_told = strategy.decide(pool, view)
         self.book(at_home, stage, limits)
-        told = [model.patients[number] for number in pool.patients[patients_told].tolist()]
+        told = [world.patients[number] for number in pool.patients[patients_told].tolist()]
         offered = pool.single_donors[donors_told].tolist()
         return Report(
             [patient for patient in told if patient.state == "waiting"],
-            [donor for donor in offered if model.donors[donor].state == "offering"],
+            [donor for donor in offered if world.donors[donor].state == "offering"],
         )
 
     def settle(self, fair_share: Fraction, transplants: int) -> None:
@@ -214,14 +184,6 @@ class Member(Organiser):
 class RegionalOrganiser(Member):
     """Holds the match runs of its region, and of a coalition that it leads."""
 
-    def __init__(self, model: World, name: str) -> None:
-        super().__init__(model, name)
-        self.hospitals: list[Hospital] = []
-
-
-def _candidates(run: MatchRun) -> list[Patient]:
-    helpers = wants_compatible_pairs(run.policy)
-    patients = []
-    for hospital in run.hospitals:
-        patients += hospital.candidates(helpers)
-    return patients
+    def __init__(self, world: Inhabited, theatre: Theatre, name: str) -> None:
+        super().__init__(world, theatre, name)
+        self.hospitals: list[Centre] = []

@@ -1,102 +1,124 @@
-"""Patients and donors."""
+"""Patients, donors, and the centre where they wait."""
 
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Container, Iterable, Sequence
+from typing import Literal, Protocol
 
 from mesa import Agent
 
+from graftsim.agents.clock import DEPARTURES, SECOND_THOUGHTS, SPELLS
 from graftsim.agents.world import World
 from graftsim.errors import RuleError
 from graftsim.matching.compatibility import chance
+from graftsim.matching.exchange import Exchange
 from graftsim.matching.history import NEVER
-from graftsim.matching.markets import BLOOD, Kind
+from graftsim.matching.markets import BLOOD, Kind, Stage
+from graftsim.matching.own_donors import freed_donor
 from graftsim.matching.traits import TraitValues
 
-if TYPE_CHECKING:
-    from graftsim.agents.hospital import Hospital
+OwnGraft = tuple[Exchange, Stage]
+"""A checked donation from a patient's own donors."""
 
 _KINDS = [kind.label for kind in Kind]
 _RENEGE = 0xD1B54A32D192ED03
 
 
+class Inhabited(World, Protocol):
+    """The world, with those who have arrived in it by number."""
+
+    patients: dict[int, "Patient"]
+    donors: dict[int, "Donor"]
+
+
 class Patient(Agent):  # type: ignore[misc]
     """She registers, waits, is booked for surgery, and is transplanted or leaves."""
 
-    model: World
     state: Literal["waiting", "booked", "transplanted", "departed"] = "waiting"
     available = True
     """False during a spell in which she cannot be matched or operated on."""
     helping = False
-    """Whether she is in a compatible pair that has joined the pool to help others."""
+    """Whether she could use her own donor, but has joined a match run first."""
     failed_donors: tuple[int, ...] = ()
     """Donors with whom a last-minute crossmatch has failed."""
     _final_wait: int | None = None
 
-    def __init__(self, model: World, number: int, hospital: "Hospital") -> None:
-        super().__init__(model)
-        self.number, self.hospital, self.arrival = number, hospital, model.period
-        self.donors = [Donor(model, donor, hospital) for donor in model.cohort.donors_of[number]]
-        self.own_graft = model.history.own_grafts_on_arrival[number]
-        """The donors of her own who could give to her today; empty if she needs an exchange."""
-        model.patients[number] = self
+    def __init__(self, world: Inhabited, number: int, hospital: "Centre", arrival: int) -> None:
+        super().__init__(world.model)
+        self.world, self.number, self.hospital, self.arrival = world, number, hospital, arrival
+        self.donors = [Donor(world, donor, hospital) for donor in world.cohort.donors_of[number]]
+        self.own_graft = hospital.own_grafts.get(number)
+        """None if she needs an exchange."""
+        world.patients[number] = self
 
     def __repr__(self) -> str:
         return f"<Patient {self.number}: {self.kind}, blood {self.blood}, {self.state}>"
 
     @property
     def kind(self) -> str:
-        return _KINDS[self.model.history.cohort.patients.kind.item(self.number)]
+        return _KINDS[self.world.history.cohort.patients.kind.item(self.number)]
 
     @property
     def blood(self) -> str:
-        return (*BLOOD, "unknown")[self.model.cohort.patients.blood.item(self.number)]
+        return (*BLOOD, "unknown")[self.world.cohort.patients.blood.item(self.number)]
 
     @property
     def pra(self) -> float:
         """From 0 to 1; NaN if she needs no kidney."""
-        return float(self.model.cohort.patients.pra[self.number])
+        return float(self.world.cohort.patients.pra[self.number])
 
     @property
     def traits(self) -> TraitValues:
-        return TraitValues(self.model.cohort.patients.traits, self.number, "patient")
+        return TraitValues(self.world.cohort.patients.traits, self.number, "patient")
 
     @property
     def wait(self) -> int:
         """The periods that have ended with her still waiting, as in the table of patients."""
         if self._final_wait is None:
-            return self.model.period - self.arrival + 1
+            return self.world.clock.period - self.arrival + 1
         return self._final_wait
 
-    def register(self) -> None:
-        if self.own_graft and self.kind == "compatible":
-            run = self.hospital.next_run(self.arrival, for_compatible_pairs=True)
-            self.helping = (
-                run <= self.arrival + self.model.pair_patience
-                and run + self.model.surgery.delay <= self.model.last_period
-            )
-        self.hospital.admit(self)
+    def register(self, spells: Sequence[tuple[int, int]], departure: int) -> None:
+        """Join her hospital's list, and put what will befall her on the clock."""
+        self.helping = self.own_graft is not None and self._will_help()
+        self._list = self.hospital.admit(self)
+        clock = self.world.clock
+        if spells and self.kind != "compatible":
+            for first, last in spells:
+                clock.at(first, SPELLS, self.fall_ill)
+                clock.at(last + 1, SPELLS, self.recover)
+        if departure != NEVER:
+            clock.at(departure, DEPARTURES, self.leave)
+
+    def fall_ill(self) -> None:
+        self.available = False
+
+    def recover(self) -> None:
+        self.available = True
 
     def book(self) -> None:
-        self.state = "booked"
-        self.hospital.file(self)
+        del self._list[self.number]
+        self.state, self._list = "booked", self.hospital.booked
+        self._list[self.number] = self
 
     def resume(self) -> None:
-        """Wait again. A compatible pair has now had its turn at helping."""
+        """Wait again. A pair with a fallback has now had its turn in a match run."""
         if self.state != "departed":
+            del self._list[self.number]
             self.state, self.helping = "waiting", False
-            self.hospital.file(self)
+            self._list = self.hospital.admit(self)
 
-    def receive(self) -> None:
+    def receive(self, period: int) -> None:
         if self.state not in ("waiting", "booked") or not self.available:
             raise RuleError(f"{self!r} cannot be operated on")
-        self.state, self._final_wait = "transplanted", self.model.period - self.arrival
-        self.hospital.file(self)
+        del self._list[self.number]
+        self.state, self._final_wait = "transplanted", period - self.arrival
 
     def leave(self) -> None:
-        """Leave without a transplant. Helping never costs a compatible pair its own."""
+        """Leave without a transplant. Helping never costs a pair its own."""
         if self.state in ("waiting", "booked") and not self.helping:
-            self.state, self._final_wait = "departed", self.wait
-            self.hospital.file(self)
-            self.model.log.departure(self.model.period, self.number)
+            del self._list[self.number]
+            period = self.world.clock.period
+            self.state, self._final_wait = "departed", period - self.arrival + 1
+            self.world.log.departure(period, self.number)
 
     def remove(self) -> None:
         """Take her out of the model. If she still waits, that is a departure."""
@@ -106,41 +128,50 @@ class Patient(Agent):  # type: ignore[misc]
 
     def release_donor(self, giving: set[int]) -> None:
         """Choose the waiting list. One of her donors becomes a single donor."""
-        if self.donors:
-            donor = next((d for d in self.donors if d.number in giving), self.donors[0])
-            if self.model.cohort.donors.conflict[donor.number]:
-                self.failed_donors += (donor.number,)
-            donor.offer(self.model.period + self.model.chains.patience)
-        self.donors, self.own_graft, self.helping = [], (), False
-        self.hospital.file(self)
+        world = self.world
+        if (donor := freed_donor(world.cohort, self.number, giving)) is not None:
+            if world.cohort.donors.conflict[donor]:
+                self.failed_donors += (donor,)
+            world.donors[donor].offer(world.clock.period + world.chains.patience)
+        self.donors, self.own_graft = [], None
+        self.resume()
+
+    def _will_help(self) -> bool:
+        """She waits only so long for a match run, and only for one whose surgery will be held."""
+        world = self.world
+        runs = [run for run in self.hospital.runs if self.number in run.helpers]
+        if not runs:
+            return False
+        run = next_run(runs, self.arrival)
+        patience = world.pair_patience
+        return run <= self.arrival + patience and run + world.surgery.delay <= world.last_period
 
 
 class Donor(Agent):  # type: ignore[misc]
     """She comes with a patient, or alone to start a chain, and gives once at most."""
 
-    model: World
     state: Literal["paired", "offering", "booked", "gave", "reneged"] = "paired"
     bridge = False
     """Whether her own patient has been transplanted, and she carries the chain on."""
     until = NEVER
     """The last period in which she would join a match run, the first run aside."""
 
-    def __init__(self, model: World, number: int, hospital: "Hospital") -> None:
-        super().__init__(model)
-        self.number, self.hospital = number, hospital
-        model.donors[number] = self
+    def __init__(self, world: Inhabited, number: int, hospital: "Centre") -> None:
+        super().__init__(world.model)
+        self.world, self.number, self.hospital = world, number, hospital
+        world.donors[number] = self
 
     def __repr__(self) -> str:
         return f"<Donor {self.number}: {self.state}>"
 
     @property
     def traits(self) -> TraitValues:
-        return TraitValues(self.model.cohort.donors.traits, self.number, "donor")
+        return TraitValues(self.world.cohort.donors.traits, self.number, "donor")
 
     def remove(self) -> None:
         """Take her out of the model. A patient who still counts on her leaves the market too."""
-        if self.state == "paired" and (owner := self.model.cohort.donors.patient[self.number]) >= 0:
-            patient = self.model.patients[owner]
+        if self.state == "paired" and (owner := self.world.cohort.donors.patient[self.number]) >= 0:
+            patient = self.world.patients[owner]
             patient.helping = False
             patient.leave()
         if self.state != "gave":
@@ -154,9 +185,12 @@ class Donor(Agent):  # type: ignore[misc]
         self.hospital.single_donors[self.number] = self
 
     def carry_chain(self) -> None:
-        patience = self.model.chains.bridge_patience
+        clock, chains = self.world.clock, self.world.chains
         self.bridge = True
-        self.offer(NEVER if patience is None else self.model.period + patience)
+        patience = chains.bridge_patience
+        self.offer(NEVER if patience is None else clock.period + patience)
+        if chains.renege:
+            clock.at(clock.period, SECOND_THOUGHTS, self.reconsider)
 
     def book(self) -> None:
         if self.hospital.single_donors.pop(self.number, None):
@@ -174,9 +208,62 @@ class Donor(Agent):  # type: ignore[misc]
 
     def reconsider(self) -> None:
         """At the end of each period of waiting, a bridge donor may renege."""
-        model = self.model
-        key = model.cohort.donors.key.item(self.number) ^ (model.period * _RENEGE) % 2**64
-        if self.bridge and chance(key) < model.chains.renege:
+        world, period = self.world, self.world.clock.period
+        key = world.cohort.donors.key.item(self.number) ^ (period * _RENEGE) % 2**64
+        if self.state == "offering" and chance(key) < world.chains.renege:
             del self.hospital.single_donors[self.number]
             self.state = "reneged"
-            model.log.count(model.period, "reneged")
+            world.log.count(period, "reneged")
+        elif self.state in ("offering", "booked"):
+            world.clock.at(period + 1, SECOND_THOUGHTS, self.reconsider)
+
+
+class Run(Protocol):
+    """What people know of a match run."""
+
+    every: int
+    helpers: Container[int]
+
+
+def next_run(runs: Iterable[Run], period: int) -> int:
+    """The first period, from this one on, in which one of these is held."""
+    return min((period + -period % run.every for run in runs), default=NEVER)
+
+
+class Centre:
+    """A hospital as its people know it: it keeps them on its lists, and operates."""
+
+    def __init__(self, world: Inhabited, number: int) -> None:
+        self.world, self.number = world, number
+        self.waiting: dict[int, Patient] = {}
+        """Patients who wait for a match run."""
+        self.ready: dict[int, Patient] = {}
+        """Patients who will use their own donors."""
+        self.booked: dict[int, Patient] = {}
+        self.single_donors: dict[int, Donor] = {}
+        self.runs: list[Run] = []
+        """The match runs that it takes part in."""
+        self.own_grafts: dict[int, OwnGraft] = {}
+        """For each patient, the donation of her own that it would perform."""
+
+    @property
+    def queue_length(self) -> int:
+        return len(self.waiting) + len(self.ready) + len(self.booked)
+
+    def admit(self, patient: Patient) -> dict[int, Patient]:
+        """Put her on the list for her own donors or that for a match run, and say which."""
+        patients = self.waiting
+        if patient.own_graft and not patient.helping:
+            patients = self.ready
+            self.world.open_theatre()
+        patients[patient.number] = patient
+        return patients
+
+    def candidates(self, helpers: Container[int] = ()) -> list[Patient]:
+        """The patients whom it submits to a match run that welcomes these helpers."""
+        waiting = self.waiting.values()
+        return [p for p in waiting if p.available and (not p.helping or p.number in helpers)]
+
+    def operate(self, patient: Patient, period: int) -> None:
+        patient.receive(period)
+        self.world.log.transplant(period, patient.number, self.number)

@@ -7,12 +7,13 @@ from mesa import Agent
 
 from graftsim.errors import RuleError
 from graftsim.matching.assignment import Assignment, Quotas, TwoSidedMarket
+from graftsim.policies.declaration import declaration_of
 
 
 class Mechanism(Protocol):
     """A policy for the residency market.
 
-    Capacities always bind. If it sets `keeps_quotas`, so do the caps and the national quota.
+    Capacities always bind. If it declares `keeps_quotas`, so do the caps and the national quota.
     """
 
     def assign(self, market: TwoSidedMarket) -> Assignment: ...
@@ -45,13 +46,13 @@ class Doctor(Agent):  # type: ignore[misc]
         self.state, self.hospital = "in post", hospital
 
     def give_up(self, organiser: "NationalMatch") -> None:
-        del organiser.applicants[self.number]
-        self.state = "departed"
+        if self.state == "waiting":
+            del organiser.applicants[self.number]
+            self.state = "departed"
 
     def remove(self) -> None:
         """Take her out of the model: she gives up applying, or leaves her post early."""
-        if self.state == "waiting":
-            self.give_up(self.model.organiser)
+        self.give_up(self.model.organiser)
         self.finish()
         super().remove()
 
@@ -166,7 +167,7 @@ class NationalMatch(QuotaHolder):
         for doctor, hospital in zip(doctors, result.hospital_of, strict=True):
             if hospital is not None:
                 self.hospitals[hospital].hire(self.applicants.pop(doctor.number))
-        if getattr(policy, "keeps_quotas", False):
+        if declaration_of(policy).keeps_quotas:
             self.audit()
         return [doctor for doctor in doctors if doctor.hospital is not None]
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from graftsim.agents.world import World
+from graftsim.agents.people import Inhabited
 from graftsim.errors import RuleError
 from graftsim.matching.assignment import Quotas
 from graftsim.matching.assignment.slots import Applicant, allot
@@ -24,11 +24,12 @@ _SLOTS = 0xE7037ED1A0B428DB
 class SlotBook:
     """Deals each period's slots under the policy's quotas, and counts against the real ones."""
 
-    def __init__(self, model: World, quotas: Quotas, as_run: Quotas) -> None:
-        self.model, self.quotas, self.as_run = model, quotas, as_run
+    def __init__(self, world: Inhabited, quotas: Quotas, as_run: Quotas) -> None:
+        self.world, self.quotas, self.as_run = world, quotas, as_run
 
     def allot(self, exchanges: Sequence[Exchange]) -> dict[int, int]:
         """The hospital in which each patient is operated on today."""
+        period = self.world.clock.period
         lined_up = [[self._application(p) for p in exchange.patients] for exchange in exchanges]
         venues = allot(self.as_run, lined_up)
         booked = Counter(venues.values())
@@ -36,7 +37,7 @@ class SlotBook:
         if _excess(used, self.as_run.capacity) or _excess(
             self.as_run.totals(used), self.as_run.cap
         ):
-            raise RuleError(f"more slots were dealt in period {self.model.period} than there are")
+            raise RuleError(f"more slots were dealt in period {period} than there are")
 
         region = self.quotas.region
         moves = [(a.home, venues[a.patient]) for e in lined_up for a in e if a.patient in venues]
@@ -50,12 +51,12 @@ class SlotBook:
             _excess(self.quotas.totals(used), self.quotas.cap),
         )
         for name, count in zip(COUNTS, counts, strict=True):
-            self.model.log.count(self.model.period, name, count)
+            self.world.log.count(period, name, count)
         return venues
 
     def _application(self, number: int) -> Applicant:
-        patient, period = self.model.patients[number], self.model.period
-        key = self.model.cohort.patients.key.item(number) ^ (period * _SLOTS) % 2**64
+        patient, period = self.world.patients[number], self.world.clock.period
+        key = self.world.cohort.patients.key.item(number) ^ (period * _SLOTS) % 2**64
         return Applicant(number, patient.hospital.number, period - patient.arrival, chance(key))
 
 

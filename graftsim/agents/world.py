@@ -1,22 +1,19 @@
-"""What agents know of the model that they live in."""
+"""What agents know of the market that they live in, apart from each other."""
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
-import simpy
+import mesa
 from numpy.random import Generator
 
+from graftsim.agents.clock import Clock
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.exchange import Exchange
 from graftsim.matching.failure import FailureChance
 from graftsim.matching.history import History
+from graftsim.matching.homes import Homes
 from graftsim.matching.markets import Stage
-
-if TYPE_CHECKING:
-    from graftsim.agents.hospital import Hospital
-    from graftsim.agents.national import NationalOrganiser
-    from graftsim.agents.people import Donor, Patient
 
 
 class Log(Protocol):
@@ -50,19 +47,16 @@ class ChainRules(Protocol):
 
 
 class World(Protocol):
+    model: mesa.Model
+    clock: Clock
     history: History
+    homes: Homes
     cohort: Cohort
     """The history's cohort, but for patients who have since released their donors."""
-    period: int
-    periods: int
     last_period: int
-    patients: dict[int, "Patient"]
-    donors: dict[int, "Donor"]
-    hospitals: list["Hospital"]
-    organiser: "NationalOrganiser"
+    """When the programme ends, which may be after the study."""
+    period_days: float | None
     pair_patience: int
-    failure_chances: list[float]
-    """For each patient, the chance that a graft to her fails its last-minute crossmatch."""
 
     @property
     def log(self) -> Log: ...
@@ -70,5 +64,5 @@ class World(Protocol):
     def surgery(self) -> SurgeryRules: ...
     @property
     def chains(self) -> ChainRules: ...
-    def until(self, period: int, moment: int) -> simpy.Timeout: ...
     def rng_of(self, lottery: int) -> Generator: ...
+    def open_theatre(self) -> None: ...

@@ -18,6 +18,7 @@ from graftsim.environment.settings.market import Settings
 from graftsim.matching.arrays import Ints
 from graftsim.matching.exchange import Exchange
 from graftsim.matching.history import History
+from graftsim.matching.homes import Homes
 from graftsim.matching.markets import BLOOD, Kind, Organ, Stage
 from graftsim.matching.traits import Trait, shareable
 
@@ -28,8 +29,7 @@ _ORGANS = tuple(organ.name.lower() for organ in Organ)
 class EventLog:
     def __init__(self, settings: Settings, history: History) -> None:
         self.settings, self.history = settings, history
-        self.queue: list[int] = []
-        """How many patients each period left untransplanted, counting those who then departed."""
+        self.homes = Homes.of(history)
         self._stages = tuple(stage.name for stage in history.market.stages)
         self._exchanges = 0
         self._grafts: list[int] = []
@@ -76,8 +76,19 @@ class EventLog:
     def departure(self, period: int, patient: int) -> None:
         self._endings += (patient, period, OUTCOMES.index("departed"), -1)
 
-    def record(self, saw_the_end: bool = False) -> Record:
-        history, last = self.history, len(self.queue)
+    def totals(self, period: int, arrivals: int) -> dict[str, int]:
+        """The patients transplanted and departed so far, and this period's queue."""
+        when, outcomes = self._endings[1::4], self._endings[2::4]
+        departures = [p for p, o in zip(when, outcomes, strict=True) if OUTCOMES[o] == "departed"]
+        return {
+            "transplants": len(outcomes) - len(departures),
+            "departed": len(departures),
+            "queue": arrivals - len(outcomes) + departures.count(period),
+        }
+
+    def record(self, last: int = 0, saw_the_end: bool = False) -> Record:
+        """The tables of the periods up to the last."""
+        history = self.history
         people, stays, places = history.cohort.patients, history.patients, history.places
         grafts = np.array(self._grafts, np.int64).reshape(-1, 7).T
         period, _, _, _, stage, donor, patient = grafts
@@ -119,12 +130,13 @@ class EventLog:
             "departed": end[outcome == OUTCOMES.index("departed")],
             "waiting_list": period[~received],
         }
-        periods: Columns = {"period": np.arange(1, last + 1)}
+        periods = {"period": np.arange(1, last + 1)}
         periods |= {
             name: np.bincount(when, minlength=last + 1)[1:] for name, when in events.items()
         }
-        periods["queue"] = np.array(self.queue, np.int64)
-        tables = {"patients": patients, "grafts": self._graft_table(grafts), "periods": periods}
+        came, served, gone = (periods[name] for name in ("arrivals", "transplants", "departed"))
+        periods["queue"] = np.cumsum(came - served - gone) + gone
+        tables = {"patients": patients, "grafts": self._graft_table(grafts), "periods": {**periods}}
         levels = {
             name: Coded(trait.codes[rows], trait.level_names)
             for name, trait in shareable(people.traits).items()
@@ -136,10 +148,7 @@ class EventLog:
         history, places = self.history, self.history.places
         period, exchange, kind, size, stage, donor, patient = grafts
         owner = history.cohort.donors.patient[donor]
-        home = np.empty(len(history.cohort.donors), np.int64)
-        home[history.cohort.single_donors] = history.single_donors.hospital
-        home[donor[owner >= 0]] = history.patients.hospital[owner[owner >= 0]]
-        source = places.region_of[home[donor]]
+        source = places.region_of[self.homes.donors[donor]]
         target = np.full(len(patient), -1)
         target[patient >= 0] = places.region_of[history.patients.hospital[patient[patient >= 0]]]
         distance = np.full(len(patient), np.nan)

@@ -1,15 +1,16 @@
 """One replication of a scenario as a Mesa model, in the form that Mesa's own tools expect."""
 
 from collections.abc import Mapping
-from functools import cache
 from os import PathLike
-from typing import Any, cast
+from typing import Any
 
 import mesa
 import numpy as np
 
 from graftsim.environment import mesa_internals
-from graftsim.environment.clock import ClockedModel
+from graftsim.environment.model import MarketModel
+from graftsim.environment.organ_market import OrganMarket
+from graftsim.environment.residency.market import ResidencyMarket
 from graftsim.errors import InputError, suggest
 from graftsim.policies.catalogue import policies
 from graftsim.policies.options import PolicyTable, is_ceiling
@@ -17,7 +18,7 @@ from graftsim.scenarios.point import Point
 from graftsim.scenarios.scenario import Scenario
 
 
-class Model(ClockedModel):
+class Model(MarketModel):
     """One replication under one policy. It does exactly what `run` does in that replication.
 
     `scenario` is a `Scenario`, a built-in name or a file. `policy` is one of its labels, by default
@@ -52,12 +53,9 @@ class Model(ClockedModel):
             raise InputError(f"replication = {replication!r}: replications are numbered from 1.")
         chosen, table = _chosen(scenario, policy, point)
 
-        # The market is only known now, and users may subclass this class whichever it is.
-        self.__class__ = _in_market(cast(Any, type(self)), cast(Any, chosen.model_class))
         history = chosen.population.history(replication)
-        cast(Any, chosen.model_class).__init__(
-            self, *chosen.model_arguments(history, table, replication)
-        )
+        market = OrganMarket if chosen.settings.is_organ else ResidencyMarket
+        super().__init__(market, *chosen.model_arguments(history, table, replication))
         self.replication = replication
         self.register_agents()
         self.datacollector = mesa.DataCollector(
@@ -89,11 +87,6 @@ def _chosen(
         )
     point = point.with_policy(policy)
     return point, point.policies[0]
-
-
-@cache
-def _in_market(model: type[Model], market: type[ClockedModel]) -> type[Model]:
-    return type(model.__name__, (model, market), {"__module__": model.__module__})
 
 
 def _seed_from(rng: Any) -> Any:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from graftsim import Scenario
-from graftsim.environment.model import OrganModel
+from graftsim.environment.model import MarketModel
+from graftsim.environment.organ_market import OrganMarket
 from graftsim.environment.outlook import Forecast
 from graftsim.environment.populations.population import Population
 from graftsim.environment.settings.market import Settings
@@ -57,7 +58,7 @@ def story(arcs, *, arrive=None, leave=None, away=(), failing="", policy=None, **
         notice=settings.departures.notice,
     )
     table = resolve_scheduled({"name": "two-three-way"} | (policy or {}), "kidney")
-    model = OrganModel(settings, history, table, rng, forecast(settings))
+    model = MarketModel(OrganMarket, settings, history, table, rng, forecast(settings))
     model.run_model()
     model.release()
     record = model.record()

@@ -129,10 +129,11 @@ def check_totals(model, record):
     for trait in ("blood=", "region="):
         parts = [v for (g, m), v in metrics.items() if g.startswith(trait) and m == "transplants"]
         assert sum(parts) == metrics["all", "transplants"]
-    came, served, gone, queue = (
-        record.array("periods", key) for key in ("arrivals", "transplants", "departed", "queue")
+    served, gone, queue = (
+        record.array("periods", key) for key in ("transplants", "departed", "queue")
     )
-    assert (queue - gone == (came - served - gone).cumsum()).all()
+    assert queue[-1] - gone[-1] == sum(hospital.queue_length for hospital in model.hospitals)
+    assert model.totals() == {"transplants": sum(served), "departed": sum(gone), "queue": queue[-1]}
 
     # Each single donor sets one kidney free. It is used, withdrawn, or still on offer.
     kind, outcome = record.array("patients", "kind"), record.array("patients", "outcome")

@@ -1,0 +1,51 @@
+"""SimPy's clock, read in periods and in the moments that every period has."""
+
+from collections.abc import Callable
+
+import simpy
+
+TICKS = 2**20
+"""SimPy's units of time in a period."""
+
+ARRIVALS = 0
+SPELLS = 1
+MATCH_RUNS = 2
+"""The first of their moments. Runs open in the programme's order, and close in reverse."""
+SURGERY = TICKS - 4
+DEPARTURES = TICKS - 3
+SECOND_THOUGHTS = TICKS - 2
+END = TICKS - 1
+
+
+class Clock(simpy.Environment):
+    """Periods are numbered from 1."""
+
+    def __init__(self, periods: int) -> None:
+        super().__init__()
+        self.periods = periods
+        self._shared: dict[int, simpy.Timeout] = {}
+
+    @property
+    def period(self) -> int:
+        """The period under way, or the last one finished."""
+        return int(self.now) // TICKS
+
+    def until(self, period: int, moment: int) -> simpy.Timeout:
+        """The event that a process waits for, to go on at this moment of this period."""
+        return simpy.Timeout(self, period * TICKS + moment - self.now)
+
+    def at(self, period: int, moment: int, action: Callable[[], object]) -> None:
+        """Have something happen later, unless the study has ended by then.
+
+        People share the event of a moment. A process for each would cost more than the rest of her.
+        """
+        if period <= self.periods:
+            time = period * TICKS + moment
+            if time not in self._shared:
+                self._shared[time] = self.until(period, moment)
+                self._shared[time].callbacks.append(lambda _: self._shared.pop(time))
+            self._shared[time].callbacks.append(lambda _: action())
+
+    def run_to(self, period: int, moment: int = END) -> None:
+        """Let everything happen that comes before this moment."""
+        self.run(until=period * TICKS + moment)
