@@ -59,13 +59,19 @@ def assign(keys: Keys, dotted: str, value: Any) -> None:
     if head != "policies" or not rest:
         _assign(keys, dotted.split("."), value, dotted)
         return
-    policies = keys.get("policies")
-    if not isinstance(policies, list) or not policies:
-        raise InputError(f"'{dotted}' cannot apply: there is no policy. Add a [[policies]] table.")
-    policies[:] = [p if isinstance(p, dict) else {"name": p} for p in policies]
-    chosen, option = _select(policies, rest, dotted)
+    chosen, option = _select(keys, dotted)
     for table in chosen:
         _assign(table, option.split("."), value, dotted)
+
+
+def overlap(keys: Keys, one: str, other: str) -> bool:
+    """Whether two dotted keys reach the same value, however each names its policy."""
+    if not one.startswith("policies.") or not other.startswith("policies."):
+        return covers(one, other) or covers(other, one)
+    keys = plain(keys)
+    (ours, option), (theirs, their_option) = _select(keys, one), _select(keys, other)
+    same_option = covers(option, their_option) or covers(their_option, option)
+    return same_option and any(a is b for a in ours for b in theirs)
 
 
 def read_assignment(text: str) -> tuple[str, Any]:
@@ -95,8 +101,12 @@ def as_text(value: Any) -> str:
     return json.dumps(value) if isinstance(value, bool) else str(value)
 
 
-def _select(policies: list[Keys], rest: str, dotted: str) -> tuple[list[Keys], str]:
+def _select(keys: Keys, dotted: str) -> tuple[list[Keys], str]:
     """The policies that a key's middle part names: a label, a position from 0, or `*`."""
+    policies, rest = keys.get("policies"), dotted.removeprefix("policies.")
+    if not isinstance(policies, list) or not policies:
+        raise InputError(f"'{dotted}' cannot apply: there is no policy. Add a [[policies]] table.")
+    policies[:] = [p if isinstance(p, dict) else {"name": p} for p in policies]
     labels = [str(table.get("label", table.get("name"))) for table in policies]
     named = [*zip(labels, policies, strict=True), *((str(i), p) for i, p in enumerate(policies))]
     for label, table in sorted(named, key=lambda pair: -len(pair[0])):

@@ -145,7 +145,7 @@ class Scenario:
         self.summaries_only: bool = study["summaries_only"]
         self.sweep = sweep.axes_of(keys.get("sweep", {}))
         """Each swept key with its values."""
-        self.uncertain = uncertain.ranges_of(keys.get("uncertain", {}), self.sweep)
+        self.uncertain = uncertain.ranges_of(keys, self.sweep)
         """Each uncertain key with its range."""
         self.question = parse(Question, keys.get("question", {}), "question")
         self.points = [self._point(values) for values in sweep.combinations(self.sweep)]

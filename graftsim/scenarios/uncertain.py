@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from graftsim.environment.settings.schema import Number, Table, parse
 from graftsim.errors import InputError
-from graftsim.scenarios.keys import STUDY_KEYS, STUDY_TABLES, Keys, covers
+from graftsim.scenarios.keys import STUDY_KEYS, STUDY_TABLES, Keys, covers, overlap
 
 _FORMS = ({"low", "high"}, {"low", "high", "likeliest"}, {"mean", "sd"})
 _HOW = "give low and high, as in { low = 0.05, high = 0.35 }, or else mean and sd"
@@ -153,8 +153,8 @@ def entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield f"{prefix}{key}", value
 
 
-def ranges_of(table: Any, swept: Iterable[str]) -> dict[str, Range]:
-    if not isinstance(table, Mapping):
+def ranges_of(keys: Keys, swept: Iterable[str]) -> dict[str, Range]:
+    if not isinstance(table := keys.get("uncertain", {}), Mapping):
         raise InputError(
             'uncertain should be a table, such as [uncertain] "departures.rate" = '
             "{ low = 0.01, high = 0.05 }."
@@ -164,8 +164,10 @@ def ranges_of(table: Any, swept: Iterable[str]) -> dict[str, Range]:
         try:
             if not isinstance(given, Mapping):
                 raise InputError(f"{given!r} is no range: {_HOW}.")
-            if any(covers(other, key) or covers(key, other) for other in swept):
+            if any(overlap(keys, key, other) for other in swept):
                 raise InputError("it is swept as well. Take it out of [sweep] or [uncertain].")
+            if twins := [other for other in ranges if overlap(keys, key, other)]:
+                raise InputError(f"it reaches the same value as '{twins[0]}'. Keep one.")
             if any(
                 covers(fixed, key) for fixed in (*_SHAPE_THE_RESULTS, *STUDY_KEYS, *STUDY_TABLES)
             ):

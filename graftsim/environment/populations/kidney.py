@@ -12,9 +12,10 @@ from graftsim.environment.populations.distributions import Blood, Pra, choose
 from graftsim.environment.settings.schema import Chance, Ratio, Table
 from graftsim.matching.arrays import Floats, Ints
 from graftsim.matching.cohort import Cohort, Donors, Patients
-from graftsim.matching.markets import MARKETS, Kind, Organ
+from graftsim.matching.markets import MARKETS, Kind, Organ, blood_suits
 
-_BLOOD_FITS = np.array([[donor & ~patient == 0 for donor in range(4)] for patient in range(4)])
+_BLOOD_FITS = blood_suits(np.arange(4), np.arange(4)[:, None])
+"""By the patient's blood, and then the donor's."""
 
 
 class Pairs(Table):

@@ -1,6 +1,6 @@
-"""Liver patients with two donors, and the three kinds of patient of the liver-kidney market."""
+"""Liver patients with their donors, and the three kinds of patient of the liver-kidney market."""
 
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -17,7 +17,7 @@ from graftsim.environment.populations.distributions import (
 from graftsim.environment.settings.schema import Chance, Positive, Table
 from graftsim.errors import InputError
 from graftsim.matching.arrays import Bools, Floats, Ints
-from graftsim.matching.bodies import NEEDED_SHARE, liver_volume
+from graftsim.matching.bodies import NEEDED_SHARE, liver_volume, right_lobe
 from graftsim.matching.cohort import Cohort, Donors, Patients
 from graftsim.matching.markets import Kind, Organ
 
@@ -41,6 +41,8 @@ class LiverKidney(Table):
 
 class LiverCalibration(Calibration):
     needed_share: Chance = NEEDED_SHARE
+    donors_per_patient: Literal[1, 2] = 2
+    """In the liver market. Each has one for each organ in the liver-kidney market."""
     patients: People
     donors: People
     height: BySex
@@ -81,7 +83,8 @@ class LiverCalibration(Calibration):
         n = len(kinds)
         if market == "liver" or self.liver_kidney is None:
             female, pra = np.full(n, self.patients.female), np.full(n, np.nan)
-            owner, organ = np.repeat(np.arange(n), 2), np.full(2 * n, Organ.LIVER.value)
+            owner = np.repeat(np.arange(n), self.donors_per_patient)
+            organ = np.full(len(owner), Organ.LIVER.value)
         else:
             female = np.where(kinds == Kind.SLK, self.liver_kidney.slk_female, self.patients.female)
             pra = np.where(kinds == Kind.LIVER, np.nan, self.liver_kidney.pra.draw(rng, n))
@@ -96,14 +99,15 @@ class LiverCalibration(Calibration):
             pra=pra,
         )
         m = len(owner)
-        lobe = self._livers(rng, rng.random(m) < self.donors.female)
-        lobe *= self.graft_share.at(truncated_normal(rng, m))
+        liver = self._livers(rng, rng.random(m) < self.donors.female)
+        lobe = liver * self.graft_share.at(truncated_normal(rng, m))
         donors = Donors.of(
             rng,
             blood=self.donors.blood.draw(rng, m),
             patient=owner,
             organ=organ,
             size=np.where(organ == Organ.LIVER, lobe, 0),
+            right_lobe=np.where(organ == Organ.LIVER, right_lobe(liver, lobe), 0),
             conflict=(organ == Organ.KIDNEY) & (rng.random(m) < pra[owner]),
         )
         return Cohort(patients, donors)

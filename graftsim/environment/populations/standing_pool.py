@@ -16,7 +16,8 @@ from graftsim.environment.populations.kidney import SingleDonors
 from graftsim.environment.settings.schema import Chance, Shares, Table, adding_up
 from graftsim.matching.arrays import Bools, Floats, Ints
 from graftsim.matching.cohort import Cohort, Donors, Patients
-from graftsim.matching.markets import BLOOD, Kind, Organ
+from graftsim.matching.compatibility import chances
+from graftsim.matching.markets import BLOOD, Kind, Organ, blood_suits
 
 
 def _low_then_high(ends: list[float]) -> list[float]:
@@ -143,13 +144,14 @@ class StandingPoolCalibration(Calibration):
         blood = self.patients.blood.draw(rng, n)
         owner = np.repeat(np.arange(n), 1 + choose(rng, self.patients.donors, n))
         donor_blood = self.donor_blood.draw(rng, blood[owner])
-        fits = donor_blood & ~blood[owner] == 0
+        fits = blood_suits(donor_blood, blood[owner])
         cpra = self._cpra(rng, np.bincount(owner[fits], minlength=n) > 0)
         chance = self._chances(rng, cpra)
-        return Cohort(
-            Patients.of(rng, blood=blood, kind=kinds, pra=cpra, compatibility_chance=chance),
-            Donors.of(rng, blood=donor_blood, patient=owner, organ=Organ.KIDNEY, conflict=fits),
-        )
+        patients = Patients.of(rng, blood=blood, kind=kinds, pra=cpra, compatibility_chance=chance)
+        donors = Donors.of(rng, blood=donor_blood, patient=owner, organ=Organ.KIDNEY)
+        # Where her blood fits, the crossmatch is what bars her. Elsewhere it is like a stranger's.
+        donors.conflict[:] = fits | (chances(donors.key ^ patients.key[owner], 0) >= chance[owner])
+        return Cohort(patients, donors)
 
     def _cpra(self, rng: Generator, blood_fits: Bools) -> Floats:
         band = np.where(
@@ -160,12 +162,12 @@ class StandingPoolCalibration(Calibration):
         return _within(rng, [band.cpra for band in self.bands], band)
 
     def _chances(self, rng: Generator, cpra: Floats) -> Floats:
-        chances = np.empty(len(cpra))
+        drawn = np.empty(len(cpra))
         for rule in self.compatibility:
             # The rules rise, so each patient is left with the last that she reaches.
             reached = cpra >= rule.from_cpra
-            chances[reached] = rule.draw(rng, cpra[reached])
-        return chances
+            drawn[reached] = rule.draw(rng, cpra[reached])
+        return drawn
 
 
 def _within(rng: Generator, ranges: list[list[float]], chosen: Ints) -> Floats:
