@@ -31,7 +31,8 @@ from graftsim.policies.options import (
     resolve,
     second_choice_of,
 )
-from graftsim.policies.protocol import Policy, review
+from graftsim.policies.protocol import Policy
+from graftsim.policies.review import review
 
 if TYPE_CHECKING:
     from pandas import DataFrame

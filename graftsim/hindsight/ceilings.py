@@ -145,5 +145,5 @@ class Ceilings:
             option = f'second_choice = "{round_.second_choice}"'
             return f"which has {option}. Give hindsight {option} as well"
         if round_.declares.releases_donors:
-            return "which parts donors from their patients. Remove one of the two"
+            return "which parts donors from patients, as list_share does. Remove one of the two"
         return None

@@ -26,7 +26,6 @@ class DeferredAcceptance:
     """What the three policies share. They differ only in the quotas that they work to."""
 
     declares = Declaration(takes_second_choice=True, deals_slots=True)
-    deals_slots = True
 
     def __init__(self, within: PolicyTable = _USUAL) -> None:
         self.within = within
@@ -50,7 +49,6 @@ class HierarchicalDA(DeferredAcceptance):
     """Deferred acceptance for posts or transplant slots, under floors, caps and grades."""
 
     declares = Declaration(takes_second_choice=True, deals_slots=True, keeps_quotas=True)
-    keeps_quotas = True
 
 
 @policy("plain-da", markets=_MARKETS)

@@ -1,27 +1,20 @@
 """What a policy is, and how it is called."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Protocol, TypeGuard, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
-import numpy as np
 from numpy.random import Generator
 
 from graftsim.errors import InputError, RuleError, TooLargeError
-from graftsim.matching.cohort import Cohort
 from graftsim.matching.exchange import Limits, Matching, Priority
 from graftsim.matching.gifts import serve_single_patients
-from graftsim.matching.homes import Homes
 from graftsim.matching.markets import Market
-from graftsim.matching.optimiser.criteria import review_criteria
-from graftsim.matching.optimiser.priority import PRIORITIES, claims
 from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
 from graftsim.policies.catalogue import policies
-from graftsim.policies.declaration import declaration_of, declared
-from graftsim.policies.declaration import limits_of as limits_of
-from graftsim.policies.points import review_points
+from graftsim.policies.declaration import limits_of
+from graftsim.policies.review import review as review
 
 if TYPE_CHECKING:
     from graftsim.matching.cooperation.joint_pool import JointPool
@@ -52,48 +45,6 @@ class JointPolicy(Protocol):
     def allot(
         self, joint: "JointPool", credits: Sequence[Fraction], market: Market
     ) -> tuple[Matching, list[Fraction] | None]: ...
-
-
-def is_joint(policy: object) -> TypeGuard[JointPolicy]:
-    return hasattr(policy, "strategy_of") and hasattr(policy, "allot")
-
-
-def wants_compatible_pairs(policy: Policy) -> bool:
-    return bool(getattr(policy, "compatible_pairs", False))
-
-
-def is_idle(policy: Policy) -> bool:
-    """Whether it never matches anyone, so that no pool need be collected for it."""
-    return declaration_of(policy).matches_nobody
-
-
-def review(
-    policy: Policy,
-    sample: Cohort,
-    market: Market,
-    period_days: float | None = None,
-    homes: Homes | None = None,
-) -> list[str]:
-    """Refuse a policy that could not judge such people, and say what it will lack among them."""
-    declares = declared(policy)
-    if not declares.uses_optimiser:
-        return []
-    people = Pool.of(sample, market.in_match_run[-1])
-    people = replace(
-        people, arrival=np.ones(len(people), np.int64), period_days=period_days, homes=homes
-    )
-    for prefix in ("", "home_"):
-        priority = getattr(policy, f"{prefix}priority", "random")
-        try:
-            if priority not in PRIORITIES:
-                claims(people, priority, ~people.compatible)
-        except InputError as error:
-            raise InputError(f"{prefix}{error}") from None
-    notes = review_criteria(people, declares.criteria, bool(getattr(policy, "points", None)))
-    for option in ("bonus", "points"):
-        if isinstance(table := getattr(policy, option, None), dict):
-            notes += review_points(people, option, table)
-    return notes
 
 
 def checked_match(policy: Policy, name: str, pool: Pool, rng: Generator) -> Matching:

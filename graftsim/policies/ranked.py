@@ -31,6 +31,7 @@ class Ranked:
     criteria: list[str]
     max_size: Limit = 3
     max_chain: Limit | None = None
+    compatible_pairs: bool = False
     priority: Priority = "random"
     sensitised_pra: float | None = None
     failure: Failure | None = None
@@ -95,6 +96,7 @@ class UnitedKingdom(Ranked):
 
     criteria: list[str] = field(default_factory=lambda: list(UK), init=False)
     max_size: Limit = field(default=3, init=False)
+    compatible_pairs: bool = field(default=False, init=False)
     max_chain: Limit | None = field(default=2, init=False)
     sensitised_pra: float | None = field(default=None, init=False)
     failure: Failure | None = field(default=None, init=False)
@@ -108,6 +110,7 @@ class FailureAware(Ranked):
     """The most transplants to be expected once last-minute crossmatches have failed."""
 
     criteria: list[str] = field(default_factory=lambda: ["expected"], init=False)
+    compatible_pairs: bool = field(default=False, init=False)
     bonus: Points | None = field(default=None, init=False)
     points: Points | None = field(default=None, init=False)
     sensitised_pra: float | None = field(default=None, init=False)

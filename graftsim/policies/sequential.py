@@ -41,7 +41,6 @@ class Sequential:
     """The papers' step-by-step algorithms on blood types, with their gap to the optimum."""
 
     declares = Declaration(looks_ahead=False, needs_blood_only=True)
-    needs_blood_only = True
 
     def __init__(self, max_size: Limit = "unlimited", compatible_pairs: bool = False) -> None:
         self.max_size, self.compatible_pairs = max_size, compatible_pairs

@@ -10,7 +10,7 @@ from graftsim import InputError, Pool
 from graftsim.matching.markets import MARKETS
 from graftsim.policies.options import build
 from graftsim.policies.points import points_of
-from graftsim.policies.protocol import review
+from graftsim.policies.review import review
 
 REGISTRY = """id,blood,pra,age,urgent,clinic,donor1_blood,arrival
 a,A,0,12,0,north,B,1

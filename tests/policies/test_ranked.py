@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import graftsim
 from graftsim import InputError, Pool
 from graftsim.clearing.stages import clear
 from graftsim.formats.pools import read_pool
@@ -54,7 +55,6 @@ def test_simulated_transplants_agree_with_the_value_that_was_optimised(market, p
     keys = {"market": market, "periods": 1, "arrivals": {"initial": str(path), "per_period": 0}}
     keys |= {"surgery": {"crossmatch_failure": 0.2, "recourse": recourse}, "policies": [table]}
     counts = transplants(keys, DRAWS)
-    print(market, recourse, planned, counts.mean(), counts.std() / DRAWS**0.5)
     assert counts.mean() == pytest.approx(planned, abs=3 * counts.std() / DRAWS**0.5)
 
 
@@ -92,3 +92,32 @@ def test_bad_options_are_refused_before_any_pool_is_seen(table, message):
 def test_a_pool_on_its_own_needs_a_chance_of_failure():
     with pytest.raises(InputError, match=r"failure-aware.*failure = 0\.3"):
         cleared(CASES / "random_60.json", {"name": "failure-aware"})
+
+
+def years_at(age):
+    """The curve of Li et al. (2019) at the reference donor's index, but for her age."""
+    return 14.78 * np.exp(-0.01239 * (13.314 + 1.85 * max(age - 50, 0)))
+
+
+def test_graft_years_chooses_the_kidney_that_lasts_and_names_what_it_assumes(tmp_path):
+    rows = "id,blood,pra,donor1_blood,donor1_age\na,A,0,B,55\nold,B,0,A,70\nyoung,B,0,A,30\n"
+    (tmp_path / "pool.csv").write_text(rows)
+    for seed in range(4):
+        criteria = ["transplants", "graft-years"]
+        result = graftsim.match(tmp_path / "pool.csv", "ranked", criteria=criteria, seed=seed)
+        assert result.to_dict()["unmatched"] == ["old"]
+    assert result.criteria["graft-years"] == pytest.approx(years_at(55) + years_at(30))
+    assert any("eGFR" in note and "predicts nobody" in note for note in result.notes)
+
+
+def test_a_compatible_pair_counts_for_the_graft_years_that_it_gains_or_loses(tmp_path):
+    rows = "id,blood,pra,donor1_blood,donor1_crossmatch,donor1_age\n"
+    (tmp_path / "pool.csv").write_text(f"{rows}helper,A,0,O,negative,40\nneedy,O,0,A,negative,65\n")
+    options = {"criteria": ["graft-years"], "compatible_pairs": True}
+    result = graftsim.match(tmp_path / "pool.csv", "ranked", **options)
+    assert result.criteria["graft-years"] == pytest.approx(years_at(65))
+
+
+def test_graft_years_are_for_kidneys():
+    with pytest.raises(InputError, match="only for kidneys"):
+        graftsim.match(LUNGS, "ranked", criteria=["graft-years"])

@@ -46,6 +46,7 @@ class Potentials:
         With `by_stay`, a potential depends on the number of runs for which the patient stays.
         """
         self._by_stay, self._longest_stay = by_stay, 1.0
+        self._second_choices = calendar.second_choice != "never"
         limits = Limits(min(limits.size, 3), min(limits.chain, 2))
         prices: list[Floats] = []
         features, columns, size = [], 0, MARKET_SIZE
@@ -57,7 +58,7 @@ class Potentials:
             patients, price, width = _priced(*market, limits)
             stay = _periods_in_runs(*market)[patients] / calendar.every
             self._longest_stay = stay.max(initial=self._longest_stay)
-            features.append(self._features(traits(market[0].cohort)[patients], stay))
+            features.append(self._features(self._traits(market[0].cohort)[patients], stay))
             prices.append(price)
             columns += width
             if width > MAX_COLUMNS:
@@ -74,9 +75,16 @@ class Potentials:
         stays = np.minimum(STAYS if self._by_stay else (1,), self._longest_stay)
         if self._network is None:
             return np.zeros((len(cohort.patients), len(stays)))
-        rows = traits(cohort)
+        rows = self._traits(cohort)
         values = [self._network.predict(self._features(rows, np.full(len(rows), s))) for s in stays]
         return np.maximum(np.column_stack(values), 0)
+
+    def _traits(self, cohort: Cohort) -> Floats:
+        if not (self._second_choices and cohort.has_second_choices):
+            return traits(cohort)
+        donors = cohort.donors
+        lobes = np.append(np.nan_to_num(donors.right_lobe * donors.willing), 0)[cohort.donor_table]
+        return np.column_stack([traits(cohort), cohort.patients.desensitisable, lobes.max(axis=1)])
 
     def _features(self, traits: Floats, stay: Floats) -> Floats:
         return np.column_stack([traits, np.log(stay)]) if self._by_stay else traits

@@ -1,7 +1,7 @@
 """Criteria: sums over the patients, the grafts or the exchanges of a matching."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from graftsim.errors import InputError, suggest
+from graftsim.matching import quality
 from graftsim.matching.arrays import Bools, Floats
+from graftsim.matching.compatibility import own_grafts
 from graftsim.matching.exchange import Limits
 from graftsim.matching.failure import Failure, FailureChance
+from graftsim.matching.markets import DIRECT, Organ
 from graftsim.matching.optimiser import uk
 from graftsim.matching.optimiser.candidates import Candidates
 from graftsim.matching.optimiser.expected import with_recourse, without_recourse
@@ -23,7 +26,7 @@ DIGITS = 7
 SENSITISED_PRA = 80.0
 UK = ("effective-two-ways", "transplants", "three-ways", "back-arcs", "uk-score")
 
-_OVER_PEOPLE = ("transplants", "sensitised", "wait", "identical-blood", "score")
+_OVER_PEOPLE = ("transplants", "sensitised", "wait", "identical-blood", "score", "graft-years")
 _OVER_EXCHANGES = (
     *("exchanges", "effective-two-ways", "three-ways", "back-arcs", "uk-score", "expected"),
 )
@@ -134,23 +137,6 @@ def criteria_of(pool: Pool, criteria: Sequence[Given], terms: Terms) -> list[Cri
     return found
 
 
-def review_criteria(people: Pool, names: Sequence[str], has_points: bool) -> list[str]:
-    """Refuse a criterion that such people lack the data for, and note what one must do without."""
-    for name in names:
-        _check_people(people, name, has_points)
-    if "uk-score" not in names:
-        return []
-    has_ages = not np.isnan(uk.donor_ages(people)).all()
-    if has_points or people.cohort.scores is not None:
-        return [] if has_ages else ["uk-score has no points for donors' ages, as none is known."]
-    effect = "judges by donors' ages alone" if has_ages else "is zero, so chance decides instead"
-    return [
-        f"the last criterion, uk-score, {effect}. The UK's scheme also gives points for waiting "
-        "and sensitisation, which are missing here, so its waits and its share for the sensitised "
-        "may differ. Give yours as the option points."
-    ]
-
-
 def counted_by_name(pool: Pool) -> Bools:
     """Whom the named criteria count: the patients who came with a donor who does not suit them."""
     counted: Bools = (pool.cohort.donor_table[pool.patients, 0] >= 0) & ~pool.has_fallback
@@ -203,7 +189,7 @@ def _own(pool: Pool, name: str, given: Any) -> Criterion:
     return OverPatients(name, values) if values.ndim == 1 else OverGrafts(name, values)
 
 
-def _check_people(pool: Pool, name: str, has_points: bool) -> None:
+def check_people(pool: Pool, name: str, has_points: bool) -> None:
     counted = counted_by_name(pool)
     if name in _ONE_GRAFT_EACH and (pool.stage.split or (NEED[pool.kind] > 1).any()):
         raise InputError(
@@ -213,6 +199,8 @@ def _check_people(pool: Pool, name: str, has_points: bool) -> None:
         _require(name, "PRA", np.isnan(pool.pra) & counted)
     elif name == "identical-blood":
         _require(name, "blood type", np.append((pool.blood < 0) & counted, pool.donor_blood < 0))
+    elif name == "graft-years" and (pool.cohort.donors.organ != Organ.KIDNEY).any():
+        raise InputError("criterion 'graft-years' is defined only for kidneys. Remove it.")
     elif name == "score" and pool.cohort.scores is None and not has_points:
         raise InputError(
             "criterion 'score' needs a file with a score for each graft, and this pool has "
@@ -221,7 +209,7 @@ def _check_people(pool: Pool, name: str, has_points: bool) -> None:
 
 
 def _named(pool: Pool, name: str, terms: Terms) -> Criterion:
-    _check_people(pool, name, terms.points is not None)
+    check_people(pool, name, terms.points is not None)
     counted = counted_by_name(pool)
     match name:
         case "transplants" if terms.bonus is not None:
@@ -240,6 +228,8 @@ def _named(pool: Pool, name: str, terms: Terms) -> Criterion:
             return OverGrafts(name, np.where(identical, 1.0, 0.0))
         case "score":
             return _score(pool, counted, terms)
+        case "graft-years":
+            return _graft_years(pool, counted)
         case "exchanges":
             return OverExchanges(name, uk.exchanges)
         case "effective-two-ways":
@@ -268,6 +258,19 @@ def _score(pool: Pool, counted: Bools, terms: Terms) -> OverPatients | OverGraft
     if (scores := file_scores(pool)) is None:
         return OverPatients("score", np.where(counted, points, 0.0))
     return OverGrafts("score", np.where(counted & pool.suits, scores + points, 0.0))
+
+
+def _graft_years(pool: Pool, counted: Bools) -> OverGrafts:
+    """A pair with a fallback counts for the years that it gains or loses against its own donor."""
+    cohort, helpers = pool.cohort, pool.has_fallback
+    years = quality.graft_years(cohort, pool.donors[:, None], pool.patients)
+    for helping, second_choice in ((pool.compatible, False), (pool.second_fallback, True)):
+        if helping.any():
+            own = own_grafts(cohort, replace(DIRECT, second_choice=second_choice))
+            patients = pool.patients[helping]
+            donors = np.array([own[patient][0] for patient in patients.tolist()])
+            years[:, helping] -= quality.graft_years(cohort, donors, patients)
+    return OverGrafts("graft-years", np.where(pool.suits & (counted | helpers), years, 0.0))
 
 
 def _uk_score(pool: Pool, counted: Bools, terms: Terms) -> OverExchanges:
