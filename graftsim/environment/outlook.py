@@ -1,7 +1,7 @@
 """What policies are told of the future: the rates, the people in general, and the past."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from hashlib import sha256
@@ -14,7 +14,7 @@ from graftsim.environment.hindsight import calendar_of
 from graftsim.environment.populations.departures import DepartureChances
 from graftsim.environment.populations.population import Population
 from graftsim.environment.settings.departures import Departures
-from graftsim.environment.settings.market import Arrivals, Settings
+from graftsim.environment.settings.market import MAX_PERIODS, Arrivals, Settings
 from graftsim.environment.streams import stream
 from graftsim.matching.arrays import Bools, Floats
 from graftsim.matching.exchange import Limit, Limits
@@ -27,8 +27,9 @@ _PRIOR_STAY = 20
 """In a replay, the rate of departure starts as if one patient had left after this many periods."""
 _FAR_AWAY = 1_000_000
 """Where a programme that goes on is taken to end: later than any study does."""
-_REHEARSED_RUNS = 40
-"""The length of a rehearsal for such a programme."""
+_REHEARSED_RUNS = 8
+_REHEARSED_PEOPLE = 1600
+"""A rehearsal for such a programme has at least so many of each, however long the study is."""
 
 
 def last_period(settings: Settings) -> int:
@@ -40,26 +41,44 @@ class Forecast:
     """A population to rehearse with. Those that draw the same people are equal.
 
     One that is `learnt_from` another has its own rates, but borrows the other's rehearsals.
+    `files` are the digests of the population's files, if they have been read already.
     """
 
-    def __init__(self, population: Population, learnt_from: "Forecast | None" = None) -> None:
+    def __init__(
+        self,
+        population: Population,
+        learnt_from: "Forecast | None" = None,
+        files: Sequence[bytes] = (),
+    ) -> None:
         self.population = population = population.without_added_donors()
         self.learnt_from = learnt_from
+        self._going_on: dict[int, Forecast] = {}
         if learnt_from:
             return
         settings = population.settings
-        unused = {"seed", "warm_up"} | (set() if settings.departures.by_trait else {"traits"})
+        unused = {"seed", "warm_up", "outcomes"}
+        if not settings.departures.by_trait and not settings.compatible_pairs.require:
+            unused.add("traits")
         described = settings.model_dump_json(
             exclude=dict.fromkeys(unused, True) | {"departures": {"notice"}}
         ).encode()
-        files = [sha256(path.read_bytes()).digest() for path in population.files.values()]
-        self._identity: Hashable = described, *files
+        self._files = files or [sha256(p.read_bytes()).digest() for p in population.files.values()]
+        self._identity: Hashable = described, *self._files
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Forecast) and self._identity == other._identity
 
     def __hash__(self) -> int:
         return hash(self._identity)
+
+    def going_on(self, every: int) -> "Forecast":
+        """The same, for as long as it takes to learn of a programme that does not end."""
+        rate = self.population.settings.arrivals.per_period
+        periods = max(_REHEARSED_RUNS * every, math.ceil(_REHEARSED_PEOPLE / rate) if rate else 1)
+        if every not in self._going_on:
+            longer = self.population.lasting(min(periods, MAX_PERIODS))
+            self._going_on[every] = Forecast(longer, files=self._files)
+        return self._going_on[every]
 
     def histories(self) -> Iterator[History]:
         """They are the same under every seed, and share no draw with any replication."""
@@ -114,6 +133,8 @@ class RunOutlook:
         forecast = self._forecast.learnt_from or self._forecast
         if self._settings.arrivals.replay:
             forecast = self._from_the_past(pool.period)[0]
+        if self._settings.warm_up:
+            forecast = forecast.going_on(self._every)
         rehearsed = forecast.population.settings
         rules = self._settings if self._settings.arrivals.replay else rehearsed
         calendar = calendar_of(rules, self._every, compatible_pairs)
@@ -157,9 +178,7 @@ class RunOutlook:
 
     @cached_property
     def _chances(self) -> DepartureChances:
-        history = self._history
-        patients, hospital = history.cohort.patients, history.patients.hospital
-        return DepartureChances.of(self._settings.departures, patients, history.places, hospital)
+        return self._forecast.population.departure_chances(self._history)
 
     def _from_the_past(self, period: int) -> tuple[Forecast, float]:
         """A replay states no rates, and its file is the future. So the rates so far are taken,
@@ -170,8 +189,7 @@ class RunOutlook:
         leaving = ((stays.departure < period).sum() + 1) / (exposure + _PRIOR_STAY)
         per_period = _rounded(arrived.sum() / period, 4)
         rate = min(_rounded(leaving / 0.05, 4) * 0.05, 1) if leaving > 0.01 else 0
-        periods = _REHEARSED_RUNS * self._every if settings.warm_up else settings.periods
-        return _usual(settings.market, periods, per_period, rate), float(leaving)
+        return _usual(settings.market, settings.periods, per_period, rate), float(leaving)
 
 
 @lru_cache(maxsize=16)

@@ -46,6 +46,7 @@ def grafts_in_window(point, history):
         {"name": "two-three-way", "compatible_pairs": True},
         {"name": "two-way", "compatible_pairs": True, "every": 2},
         {"name": "regional", "within": {"name": "last-chance"}, "national_every": 2},
+        pytest.param("look-ahead", marks=pytest.mark.slow),
     ],
     ids=str,
 )
