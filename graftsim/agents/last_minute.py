@@ -1,5 +1,7 @@
 """What is left of a booked exchange on the day: members drop out and crossmatches fail."""
 
+from collections import defaultdict
+
 from graftsim.agents.people import Inhabited
 from graftsim.agents.pools import pool_of
 from graftsim.matching.arrays import Ints
@@ -12,6 +14,7 @@ from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
 
 CROSSMATCH_SALT = 0xA0761D6478BD642F
+_RETEST = 0x589965CC75374CC3
 
 
 class LastMinute:
@@ -20,6 +23,8 @@ class LastMinute:
     def __init__(self, world: Inhabited) -> None:
         self.world = world
         self._chances = world.surgery.failure.at(world.cohort.patients.pra).tolist()
+        self._tested: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
+        """With `retest`, the periods in which each graft has been tested."""
 
     def survivors(self, exchange: Exchange, stage: Stage, limits: Limits) -> list[Exchange]:
         """The exchanges that can go ahead in this one's place."""
@@ -68,11 +73,16 @@ class LastMinute:
         return failed[0] if failed else None
 
     def _crossmatch_fails(self, donor: int, patient: int) -> bool:
+        """A graft's first test is the same with or without `retest`, and under every policy."""
         history = self.world.history
         cohort = history.cohort
         if cohort.donors.patient.item(donor) == patient:
             return False
         key = cohort.donors.key.item(donor) ^ cohort.patients.key.item(patient) ^ CROSSMATCH_SALT
+        if self.world.surgery.retest:
+            days = self._tested[donor, patient]
+            days.add(self.world.clock.period)
+            key ^= (len(days) - 1) * _RETEST % 2**64
         return (donor, patient) in history.failing or chance(key) < self._chances[patient]
 
 

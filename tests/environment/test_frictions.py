@@ -24,7 +24,7 @@ def forecast(settings):
     return Forecast(Population(settings.model_copy(update={"arrivals": arrivals})))
 
 
-def story(arcs, *, arrive=None, leave=None, away=(), failing="", policy=None, **keys):
+def story(arcs, *, arrive=None, leave=None, away=(), failing="", policy=None, seed=0, **keys):
     """The grafts, as "ab" for a kidney from a's donor to patient b, with their periods.
 
     `n` is a single donor, `h` is in a compatible pair, and `-` is the waiting list.
@@ -33,7 +33,7 @@ def story(arcs, *, arrive=None, leave=None, away=(), failing="", policy=None, **
     names = sorted(set(arcs) - set(" n"))
     givers = names + ["n"] * ("n" in arcs)
     listed = np.array([[d + p in f"{arcs} hh".split() for p in names] for d in givers])
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     kinds = [Kind.COMPATIBLE if name == "h" else Kind.INCOMPATIBLE for name in names]
     owners = [-1 if name == "n" else i for i, name in enumerate(givers)]
     cohort = Cohort(
@@ -112,6 +112,15 @@ def test_with_recourse_the_largest_surviving_part_goes_ahead_at_once():
 def test_the_grafts_of_a_recourse_are_tested_too():
     grafts = story("ab bc ca ba", failing="bc ba", surgery={"recourse": True})
     assert grafts == {"failed_exchanges": 1, "failed_crossmatches": 2}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("retest", "chance"), [(False, 0.6**2), (True, 0.6**3)])
+def test_a_graft_that_passed_in_an_exchange_that_was_called_off(retest, chance):
+    """On the first day a is away, so only `ab` is tested. The swap is then booked again."""
+    surgery = {"delay": 1, "crossmatch_failure": 0.4, "retest": retest}
+    stories = [story("ab ba", away=[("a", 2, 2)], surgery=surgery, seed=s) for s in range(400)]
+    assert np.mean(["ab" in grafts for grafts in stories]) == pytest.approx(chance, abs=0.07)
 
 
 def test_a_chain_runs_up_to_the_failure():
