@@ -47,11 +47,11 @@ class MatchRun:
         """The run, after any that are held as part of it."""
         return [self]
 
-    def candidates(self) -> list[Patient]:
+    def candidates(self, stage: Stage) -> list[Patient]:
         patients = []
         for hospital in self.hospitals:
             patients += hospital.candidates(self.helpers)
-        return patients
+        return [p for p in patients if len(p.donors) > 1] if stage.split else patients
 
     def single_donors(self) -> list[int]:
         return [donor for hospital in self.hospitals for donor in hospital.single_donors]
@@ -90,14 +90,14 @@ class Organiser(Agent):  # type: ignore[misc]
         """Offer each stage of the market to whoever is still waiting."""
         for stage in run.stages:
             if stage.direct:
-                pool = run.pool(run.candidates(), (), stage)
+                pool = run.pool(run.candidates(stage), (), stage)
                 matching = direct_donations(pool, self.world.history.own_grafts[stage])
                 self.book(matching, stage, run.declares.limits)
             else:
                 self.exchange_stage(run, stage)
 
     def exchange_stage(self, run: MatchRun, stage: Stage) -> None:
-        if run.declares.matches_nobody or not (patients := run.candidates()):
+        if run.declares.matches_nobody or not (patients := run.candidates(stage)):
             return
         pool = run.pool(patients, run.single_donors(), stage)
         matching = checked_match(run.policy, run.name, pool, self.world.rng_of(run.lottery))
@@ -163,7 +163,7 @@ class Member(Organiser):
     def report(self, stage: Stage) -> Report:
         """Apply its strategy to its own pool, book what it does at home, and report the rest."""
         world, (strategy, limits, priority, run) = self.world, self.membership
-        patients, donors = run.candidates(), run.single_donors()
+        patients, donors = run.candidates(stage), run.single_donors()
         if strategy.target is share or not (patients or donors):
             return Report(patients, donors)  # That saves building a pool.
         pool, rng = run.pool(patients, donors, stage), world.rng_of(run.lottery)

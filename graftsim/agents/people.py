@@ -76,12 +76,17 @@ class Patient(Agent):  # type: ignore[misc]
             return self.world.clock.period - self.arrival + 1
         return self._final_wait
 
+    @property
+    def waited_before(self) -> int:
+        """The periods that she had behind her when the study began."""
+        return int(self.world.history.waited[self.number])
+
     def register(self, spells: Sequence[tuple[int, int]], departure: int) -> None:
         """Join her hospital's list, and put what will befall her on the clock."""
         self.helping = self.own_graft is not None and self._will_help()
         self._list = self.hospital.admit(self)
         clock = self.world.clock
-        if spells and self.kind != "compatible":
+        if spells and not self.helping and self.kind != "compatible":
             for first, last in spells:
                 clock.at(first, SPELLS, self.fall_ill)
                 clock.at(last + 1, SPELLS, self.recover)
@@ -143,7 +148,7 @@ class Patient(Agent):  # type: ignore[misc]
         if not runs:
             return False
         run = next_run(runs, self.arrival)
-        patience = world.pair_patience
+        patience = world.pair_patience if self.kind == "compatible" else world.fallback_patience
         return run <= self.arrival + patience and run + world.surgery.delay <= world.last_period
 
 

@@ -26,7 +26,7 @@ def pool_of(
         np.array(sorted(single_donors), np.int64),
         stage,
         period,
-        history.patients.arrival,
+        world.waiting_since,
         {(donor, p.number) for p in patients if p.failed_donors for donor in p.failed_donors},
         departure=history.announced_departures(period),
         homes=world.homes,

@@ -57,7 +57,8 @@ class SlotBook:
     def _application(self, number: int) -> Applicant:
         patient, period = self.world.patients[number], self.world.clock.period
         key = self.world.cohort.patients.key.item(number) ^ (period * _SLOTS) % 2**64
-        return Applicant(number, patient.hospital.number, period - patient.arrival, chance(key))
+        wait = period - self.world.waiting_since.item(number)
+        return Applicant(number, patient.hospital.number, wait, chance(key))
 
 
 def _excess(counts: Sequence[int], limits: Sequence[int]) -> int:

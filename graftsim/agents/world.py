@@ -8,6 +8,7 @@ import mesa
 from numpy.random import Generator
 
 from graftsim.agents.clock import Clock
+from graftsim.matching.arrays import Ints
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.exchange import Exchange
 from graftsim.matching.failure import FailureChance
@@ -53,12 +54,16 @@ class World(Protocol):
     clock: Clock
     history: History
     homes: Homes
+    waiting_since: Ints
+    """The period in which each patient began to wait, which may be before the study."""
     cohort: Cohort
     """The history's cohort, but for patients who have since released their donors."""
     last_period: int
     """When the programme ends, which may be after the study."""
     period_days: float | None
     pair_patience: int
+    fallback_patience: int
+    """The periods that a compatible pair, and one with a second choice, wait for a match run."""
 
     @property
     def log(self) -> Log: ...

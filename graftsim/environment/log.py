@@ -17,9 +17,10 @@ from graftsim.environment.record import (
 from graftsim.environment.settings.market import Settings
 from graftsim.matching.arrays import Ints
 from graftsim.matching.exchange import Exchange
-from graftsim.matching.history import History
+from graftsim.matching.history import CAUSES, History
 from graftsim.matching.homes import Homes
-from graftsim.matching.markets import BLOOD, Kind, Organ, Stage
+from graftsim.matching.markets import BLOOD, DIRECT, Kind, Organ, Stage
+from graftsim.matching.second_choice import RIGHT_LOBE_DIRECT, RIGHT_LOBE_EXCHANGE, is_second_choice
 from graftsim.matching.traits import Trait, shareable
 
 _KINDS = tuple(kind.label for kind in Kind)
@@ -30,7 +31,12 @@ class EventLog:
     def __init__(self, settings: Settings, history: History) -> None:
         self.settings, self.history = settings, history
         self.homes = Homes.of(history)
-        self._stages = tuple(stage.name for stage in history.market.stages)
+        rules, stages = settings.second_choice, history.market.stages
+        self._second_choices = (rules.blood_incompatible, rules.right_lobe) != (None, None)
+        if rules.right_lobe is not None:
+            stages += (RIGHT_LOBE_EXCHANGE, RIGHT_LOBE_DIRECT)
+        self._stages = tuple(stage.name for stage in stages)
+        self._split = np.array([stage.split for stage in stages])
         self._exchanges = 0
         self._grafts: list[int] = []
         self._endings: list[int] = []
@@ -121,7 +127,12 @@ class EventLog:
             "stage": Coded(stages[rows], self._stages),
             "operated_at": Coded(venue[rows], places.hospitals),
         }
-        patients |= _trait_columns(people.traits, rows)
+        if history.causes is not None:
+            causes = np.where(outcome == OUTCOMES.index("departed"), history.causes, -1)
+            patients["cause"] = Coded(causes[rows], CAUSES)
+        if history.waited.any():
+            patients["waited_before"] = history.waited[rows]
+        graft_table = self._graft_table(grafts)
         events = {
             "arrivals": stays.arrival[rows],
             "transplants": end[route >= 0],
@@ -130,13 +141,24 @@ class EventLog:
             "departed": end[outcome == OUTCOMES.index("departed")],
             "waiting_list": period[~received],
         }
+        if self._second_choices:
+            second = is_second_choice(history.cohort, DIRECT, donor, patient)
+            second &= received & ~self._split[stage]
+            graft_table["second_choice"] = second.astype(np.int64)
+            patients["second_choice"] = np.isin(rows, patient[second]).astype(np.int64)
+            if history.market.name == "liver":
+                owners = history.cohort.donors.patient[donor[second]]
+                patients["donor_second_choice"] = np.isin(rows, owners).astype(np.int64)
+            events["second_choice_grafts"] = period[second]
+        _add_traits(patients, people.traits, rows)
+        _add_traits(graft_table, history.cohort.donors.traits, donor, "donor_")
         periods = {"period": np.arange(1, last + 1)}
         periods |= {
             name: np.bincount(when, minlength=last + 1)[1:] for name, when in events.items()
         }
         came, served, gone = (periods[name] for name in ("arrivals", "transplants", "departed"))
         periods["queue"] = np.cumsum(came - served - gone) + gone
-        tables = {"patients": patients, "grafts": self._graft_table(grafts), "periods": {**periods}}
+        tables = {"patients": patients, "grafts": graft_table, "periods": {**periods}}
         levels = {
             name: Coded(trait.codes[rows], trait.level_names)
             for name, trait in shareable(people.traits).items()
@@ -169,17 +191,18 @@ class EventLog:
             "donor_region": Coded(source, places.regions),
             "patient_region": Coded(target, places.regions),
             "distance": distance,
-            **_trait_columns(history.cohort.donors.traits, donor, "donor_"),
+            "donor_blood": Coded(history.cohort.donors.blood[donor], BLOOD),
+            "patient_blood": Coded(np.append(history.cohort.patients.blood, -1)[patient], BLOOD),
         }
 
 
-def _trait_columns(traits: Mapping[str, Trait], rows: Ints, prefix: str = "") -> Columns:
-    return {
-        prefix + name: Coded(trait.codes[rows], trait.level_names)
-        if trait.is_text
-        else trait.values[rows]
-        for name, trait in shareable(traits).items()
-    }
+def _add_traits(table: Columns, traits: Mapping[str, Trait], rows: Ints, prefix: str = "") -> None:
+    """A trait that has the name of one of the table's own columns stands as `NAME_trait`."""
+    for name, trait in shareable(traits).items():
+        column = f"{prefix}{name}_trait" if prefix + name in table else prefix + name
+        table[column] = (
+            Coded(trait.codes[rows], trait.level_names) if trait.is_text else trait.values[rows]
+        )
 
 
 def _ids(numbers: Ints, names: list[str] | None) -> Coded:

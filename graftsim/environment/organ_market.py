@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Generator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import mesa
@@ -30,6 +30,7 @@ from graftsim.matching.history import NEVER, History
 from graftsim.matching.markets import Kind, Stage
 from graftsim.matching.own_donors import direct_donations
 from graftsim.matching.pool import Pool
+from graftsim.matching.second_choice import Routes
 from graftsim.policies.options import PolicyTable, deals_slots
 from graftsim.policies.programme import Round, rounds_of
 from graftsim.policies.protocol import JointPolicy
@@ -53,8 +54,11 @@ class OrganMarket:
         self.cohort, self.surgery, self.chains = history.cohort, settings.surgery, settings.chains
         self.last_period, self.period_days = last_period(settings), settings.period_days
         self.pair_patience = settings.compatible_pairs.patience
+        self.fallback_patience = settings.second_choice.patience
+        self.waiting_since = history.patients.arrival - history.waited
         self.log, self._forecast = EventLog(settings, history), forecast
         self.homes = self.log.homes
+        self._routes = cache(partial(Routes.of, history.cohort, history.market))
         self._outlooks: list[RunOutlook] = []
         self._rngs: dict[int, np.random.Generator] = {0: model.rng}
 
@@ -160,6 +164,12 @@ class OrganMarket:
             hosts = [(hospital, [hospital]) for hospital in hospitals]
         if round_.declares.needs_blood_only:
             self.log.expect("optimality_gap")
+        if round_.second_choice != "never":
+            routes = self._routes(round_.second_choice)
+            fallbacks = self._own_grafts(routes.fallback_stage, routes.fallback)
+            own_grafts = hospitals[0].own_grafts | fallbacks
+            for hospital in hospitals:
+                hospital.own_grafts = own_grafts
         for organiser, members in hosts:
             policy = round_.policy()
             kind = JointRun if round_.declares.members_choose else MatchRun
@@ -179,8 +189,11 @@ class OrganMarket:
         policy: Any,
     ) -> MatchRun:
         share = self.settings.geography.hospital_shares[[h.number for h in hospitals]].sum()
-        self._outlooks.append(RunOutlook(self._forecast, self.history, round_.every, share))
-        helpers = self.cohort.patients.kind == Kind.COMPATIBLE
+        routes = self._routes(round_.second_choice)
+        self._outlooks.append(RunOutlook(self._forecast, self.history, routes, round_.every, share))
+        helpers = routes.joins
+        if round_.declares.compatible_pairs:
+            helpers = helpers | (self.cohort.patients.kind == Kind.COMPATIBLE)
         return kind(
             organiser=organiser,
             hospitals=hospitals,
@@ -188,8 +201,8 @@ class OrganMarket:
             declares=round_.declares,
             name=round_.table["name"],
             every=round_.every,
-            stages=self.history.market.in_match_run,
-            helpers=set(np.flatnonzero(helpers & round_.declares.compatible_pairs).tolist()),
+            stages=routes.in_match_run,
+            helpers=set(np.flatnonzero(helpers).tolist()),
             outlook=self._outlooks[-1],
         )
 

@@ -22,6 +22,7 @@ from graftsim.matching.foresight.potentials import STAYS, Potentials, part_of
 from graftsim.matching.foresight.presence import Calendar
 from graftsim.matching.history import History
 from graftsim.matching.pool import Pool
+from graftsim.matching.second_choice import Routes
 
 _PRIOR_STAY = 20
 """In a replay, the rate of departure starts as if one patient had left after this many periods."""
@@ -90,7 +91,10 @@ class Forecast:
 class RunOutlook:
     """The outlook of a run held every so many periods, which this share of the arrivals join."""
 
-    def __init__(self, forecast: Forecast, history: History, every: int, share: float) -> None:
+    def __init__(
+        self, forecast: Forecast, history: History, routes: Routes, every: int, share: float
+    ) -> None:
+        self._routes = routes
         self._forecast, self._history, self._every = forecast, history, every
         self._settings, self._share = forecast.population.settings, min(_rounded(share, 2), 1)
         surgery = self._settings.surgery
@@ -110,7 +114,8 @@ class RunOutlook:
     def gone_by_surgery(self, pool: Pool) -> Bools:
         if not (delay := self._settings.surgery.delay):
             return np.zeros(len(pool), np.bool_)
-        return np.asarray((self._leaving(pool, delay) == 1).any(axis=1) & ~pool.compatible)
+        helping = pool.compatible | self._routes.joins[pool.patients]
+        return np.asarray((self._leaving(pool, delay) == 1).any(axis=1) & ~helping)
 
     def donors_staying(self, pool: Pool) -> Bools:
         chains, cohort = self._settings.chains, self._history.cohort
@@ -152,7 +157,7 @@ class RunOutlook:
         return np.asarray((np.diff(values, prepend=0) * reaching).sum(axis=1))
 
     def served_anyway(self, pool: Pool) -> Bools:
-        stages, served = self._history.market.in_match_run, np.zeros(len(pool), np.bool_)
+        stages, served = self._routes.in_match_run, self._routes.joins[pool.patients]
         for stage in stages[stages.index(pool.stage) + 1 :]:
             if stage.direct:
                 own = self._history.own_grafts[stage]

@@ -89,7 +89,8 @@ class Pool:
 
     def at(self, stage: Stage) -> "Pool":
         """The pool in another stage, without those who cannot take part in it."""
-        return replace(self, stage=stage, patients=taking_part(self.cohort, stage, self.patients))
+        pool = replace(self, stage=stage)
+        return pool.only(self.cohort.donor_count[self.patients] > 1) if stage.split else pool
 
     @cached_property
     def donors(self) -> Ints:
@@ -244,12 +245,3 @@ class Pool:
         salt = (self.period << 32 | crc32(self.stage.name.encode())) * 0x9E3779B97F4A7C15
         salt += self.lottery * 0xC2B2AE3D27D4EB4F
         return chances(self.cohort.patients.key[self.patients], salt)
-
-
-def taking_part(cohort: Cohort, stage: Stage, patients: Ints) -> Ints:
-    """Those of the patients to whom the stage is offered."""
-    if not stage.for_two_donors:
-        return patients
-    two = cohort.donor_count[patients] > 1
-    # Right lobes are for everyone who is left, but those with one donor have tried each other.
-    return patients if stage.second_choice and two.any() else patients[two]

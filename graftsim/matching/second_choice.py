@@ -17,17 +17,16 @@ from graftsim.matching.arrays import Bools, Floats, Ints, Keys
 from graftsim.matching.cohort import Cohort, Requirement
 from graftsim.matching.compatibility import chances, own_grafts, suit_matrix
 from graftsim.matching.markets import DIRECT, Market, Organ, Stage, blood_suits
-from graftsim.matching.traits import Trait, TraitValues
+from graftsim.matching.traits import Trait, TraitValues, level_name
 
 Option = Literal["never", "own-donor", "exchange"]
 """Where a policy allows second choices."""
 
-RIGHT_LOBE_EXCHANGE = Stage("right-lobe-exchange", False, second_choice=True, for_two_donors=True)
+RIGHT_LOBE_EXCHANGE = Stage("right-lobe-exchange", direct=False, second_choice=True)
 RIGHT_LOBE_DIRECT = Stage("right-lobe-direct", direct=True, second_choice=True)
 
 _SALT = 0x8EBC6AF09C88C6E3
 _ROUNDING = 1e-9
-_ANSWERS = {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0, "true": 1.0, "false": 0.0, "": np.nan}
 
 
 def offered(
@@ -108,7 +107,9 @@ class Routes:
             # Two left lobes risk less than one right lobe, so those who have two donors try first.
             return cls(stages, last, fallback, joins & (cohort.donor_count > 1) & liver)
         stages = (replace(stages[0], second_choice=True, one_donor_only=liver), *stages[1:])
-        return cls((*stages, RIGHT_LOBE_EXCHANGE) if liver else stages, last, fallback, joins)
+        if liver and (cohort.donor_count > 1).any():
+            stages += (RIGHT_LOBE_EXCHANGE,)
+        return cls(stages, last, fallback, joins)
 
 
 def is_second_choice(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> Bools:
@@ -209,12 +210,12 @@ def _open_to(
         values = TraitValues(traits, np.arange(len(keys)), whose)[given]
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    answers = values
-    if values.dtype == object:
-        answers = np.array([_ANSWERS.get(value.lower(), -1.0) for value in values])
-    if len(odd := values[~(np.isin(answers, (0, 1)) | np.isnan(answers))].tolist()):
+    answers = traits[given].numbers
+    if answers is None or not (np.isin(answers, (0, 1)) | np.isnan(answers)).all():
+        shown = ", ".join(map(level_name, list(dict.fromkeys(values.tolist()))[:4]))
         raise InputError(
-            f"{key}: the trait '{given}' has the value {odd[0]!r}. Give it as yes or no, or 1 or 0."
+            f"{key}: the trait '{given}' has values such as {shown}. Give each as yes or no, or "
+            "as 1 or 0."
         )
     if unknown := np.count_nonzero(np.isnan(answers)):
         notes.append(f"'{given}' is unknown for {unknown:,} of the {whose}s, which counts as no.")

@@ -51,7 +51,7 @@ class Model(MarketModel):
             scenario = scenario.with_changes(changes)
         if type(replication) is not int or replication < 1:
             raise InputError(f"replication = {replication!r}: replications are numbered from 1.")
-        chosen, table = _chosen(scenario, policy, point)
+        chosen, table = _chosen(scenario, policy, point, replication)
 
         history = chosen.population.history(replication)
         market = OrganMarket if chosen.settings.is_organ else ResidencyMarket
@@ -71,11 +71,11 @@ class Model(MarketModel):
 
 
 def _chosen(
-    scenario: Scenario, policy: str | Mapping[str, Any] | None, number: int
+    scenario: Scenario, policy: str | Mapping[str, Any] | None, number: int, replication: int
 ) -> tuple[Point, PolicyTable]:
     if not 0 <= number < len(scenario.points):
         raise InputError(f"point = {number} is not in the sweep: 0 to {len(scenario.points) - 1}.")
-    point = scenario.points[number]
+    point = scenario.points[number].in_replication(replication)
     tables = {table["label"]: table for table in point.policies}
     if policy is None:
         return point, [table for table in point.policies if not is_ceiling(table)][-1]
