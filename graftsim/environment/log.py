@@ -164,7 +164,7 @@ class EventLog:
             for name, trait in shareable(people.traits).items()
             if trait.levels
         }
-        return Record(tables, dict(self._counts), levels, self._accounts, saw_the_end)
+        return Record(tables, dict(self._counts), levels, self._accounts, saw_the_end, history)
 
     def _graft_table(self, grafts: Ints) -> Columns:
         history, places = self.history, self.history.places

@@ -10,7 +10,6 @@ from itertools import count
 import numpy as np
 from numpy.random import Generator
 
-from graftsim.environment.hindsight import calendar_of
 from graftsim.environment.populations.departures import DepartureChances
 from graftsim.environment.populations.population import Population
 from graftsim.environment.settings.departures import Departures
@@ -36,6 +35,16 @@ _REHEARSED_PEOPLE = 1600
 def last_period(settings: Settings) -> int:
     """When the programme ends. A study with a warm-up is a window on one that goes on."""
     return _FAR_AWAY if settings.warm_up else settings.periods
+
+
+def calendar_of(settings: Settings, every: int, compatible_pairs: bool) -> Calendar:
+    return Calendar(
+        settings.periods,
+        every,
+        settings.surgery.delay,
+        settings.chains.patience,
+        settings.compatible_pairs.patience if compatible_pairs else None,
+    )
 
 
 class Forecast:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from graftsim.matching.arrays import Floats, Ints
+from graftsim.matching.history import History
 
 OUTCOMES = ("transplanted", "departed", "waiting")
 ROUTES = ("direct", "exchange")
@@ -46,6 +47,8 @@ class Record:
     accounts: Accounts | None = None
     saw_the_end: bool = False
     """Whether the programme ends and a policy asked when, so that its last runs may be unusual."""
+    history: History | None = None
+    """What was drawn for an organ market."""
 
     def array(self, table: str, column: str) -> NDArray[Any]:
         """A column's numbers, or its codes."""

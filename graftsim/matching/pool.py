@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftsim.errors import TooLargeError, suggest
+from graftsim.matching import quality
 from graftsim.matching.arrays import Bools, Floats, Ints, no_one
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import chances, suit_matrix
@@ -161,6 +162,11 @@ class Pool:
                     suits[rows[donor], columns[patient]] = False
         suits.flags.writeable = False
         return suits, None if second is None else second & suits, fallback
+
+    @property
+    def graft_years(self) -> Floats:
+        """[donor, patient]: how long each kidney is expected to last."""
+        return quality.graft_years(self.cohort, self.donors[:, None], self.patients[None, :])
 
     @property
     def blood(self) -> Ints:

@@ -17,6 +17,7 @@ from graftsim.matching.arrays import Bools, Floats, Ints, Keys
 from graftsim.matching.cohort import Cohort, Requirement
 from graftsim.matching.compatibility import chances, own_grafts, suit_matrix
 from graftsim.matching.markets import DIRECT, Market, Organ, Stage, blood_suits
+from graftsim.matching.quality import graft_years
 from graftsim.matching.traits import Trait, TraitValues, level_name
 
 Option = Literal["never", "own-donor", "exchange"]
@@ -161,10 +162,12 @@ def meets_requirement(cohort: Cohort, donors: Ints, patients: Ints) -> Bools:
     assert cohort.requirement
     own = cohort.donors.patient[donors, None] == patients
     could_give = own & suit_matrix(cohort, DIRECT, donors, patients)
-    younger_by = cohort.requirement.younger_by
+    younger_by, more_years = cohort.requirement
     better = np.ones(own.shape, np.bool_)
     if younger_by is not None:
         better &= _beats(-_ages(cohort)[donors, None], could_give, younger_by)
+    if more_years is not None:
+        better &= _beats(graft_years(cohort, donors[:, None], patients), could_give, more_years)
     return own | better
 
 

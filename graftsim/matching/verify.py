@@ -7,12 +7,15 @@ matrix nor any part of the optimiser.
 from collections.abc import Iterator
 from itertools import pairwise
 
+import numpy as np
+
 from graftsim.errors import RuleError
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import chance
 from graftsim.matching.exchange import Exchange, Graft, Limits, Matching
 from graftsim.matching.markets import DIRECT, Kind, Organ, Stage
 from graftsim.matching.pool import Pool
+from graftsim.matching.quality import graft_years
 
 _NO_LIMITS = Limits()
 _ROUNDING = 1e-9
@@ -78,12 +81,16 @@ def worse_than_fallback(cohort: Cohort, donor: int, patient: int, stage: Stage) 
             if owner != patient or not _is_second_choice(cohort, own, bearer):
                 return f"the pair of patient {bearer} would bear a second choice for nothing"
     if cohort.requirement and owner != patient and cohort.patients.kind[patient] == Kind.COMPATIBLE:
-        younger_by = cohort.requirement.younger_by
+        younger_by, more_years = cohort.requirement
         for own in _able_own_donors(cohort, patient, DIRECT):
             if younger_by is not None:
                 ages = cohort.donors.traits["age"].values
                 if not ages[own] - ages[donor] >= younger_by - _ROUNDING:
                     return f"she requires a donor {younger_by:g} years younger than her own"
+            if more_years is not None:
+                years = graft_years(cohort, np.array([donor, own]), np.array([patient, patient]))
+                if not years[0] - years[1] >= more_years - _ROUNDING:
+                    return f"she requires a graft that lasts {more_years:g} years longer"
     return None
 
 
