@@ -68,17 +68,21 @@ class Game:
         return Swaps(self.joint) if has_only_swaps(self.joint) else None
 
     @cached_property
+    def _together(self) -> int:
+        return self.joint.total(self.maximum)
+
+    @cached_property
     def _in_maximum(self) -> list[int]:
         return sorted(set().union(*self.joint.members_in(self.maximum)))
 
     def _value(self, coalition: Bools) -> int:
         if coalition[self._in_maximum].all():
-            return len(self.maximum.patients)
+            return self._together
         if (key := coalition[self.joint.member].tobytes()) not in self._values:
             joint = self.joint.only(coalition)
             matching = _ignoring_stricter_members(joint, ties=False)
             self._values[key] = (
-                larger_exchanges.most(joint) if matching is None else len(matching.patients)
+                larger_exchanges.most(joint) if matching is None else joint.total(matching)
             )
         return self._values[key]
 

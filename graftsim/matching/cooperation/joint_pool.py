@@ -10,6 +10,7 @@ import numpy as np
 from graftsim.matching.arrays import Bools, Floats, Ints
 from graftsim.matching.exchange import Limit, Limits, Matching, Priority
 from graftsim.matching.optimiser import optimise
+from graftsim.matching.optimiser.objective import second_choices_spared
 from graftsim.matching.optimiser.priority import claims
 from graftsim.matching.pool import Pool
 
@@ -18,7 +19,8 @@ _LARGEST_CLAIM = 1e6
 
 @dataclass(frozen=True, eq=False)
 class JointPool:
-    """Members are numbered from 0. A member's transplants are those of its own patients."""
+    """Members are numbered from 0. A member's transplants are those of its own patients,
+    but for those with a fallback, whom it has whatever the members agree."""
 
     pool: Pool
     member: Ints
@@ -32,9 +34,17 @@ class JointPool:
         return len(self.limits)
 
     @cached_property
+    def counted(self) -> Bools:
+        return ~self.pool.has_fallback
+
+    @cached_property
+    def has_second_choices(self) -> bool:
+        return second_choices_spared(self.pool) is not None
+
+    @cached_property
     def claims(self) -> Floats:
         """Each patient's claim by `priority`, as a whole number."""
-        found = claims(self.pool, self.priority, ~self.pool.compatible)
+        found = claims(self.pool, self.priority, self.counted)
         if found is None or not found.any():
             return np.zeros(len(self.pool))
         if (found % 1).any() or found.max() > _LARGEST_CLAIM:
@@ -48,9 +58,13 @@ class JointPool:
 
     def transplants(self, matching: Matching) -> list[int]:
         """How many each member gets."""
-        served = self.member[self.pool.patients.searchsorted(matching.patients)]
-        counts: list[int] = np.bincount(served, minlength=self.members).tolist()
+        served = self.pool.patients.searchsorted(matching.patients)
+        members = self.member[served[self.counted[served]]]
+        counts: list[int] = np.bincount(members, minlength=self.members).tolist()
         return counts
+
+    def total(self, matching: Matching) -> int:
+        return sum(self.transplants(matching))
 
     def members_in(self, matching: Matching) -> Iterator[set[int]]:
         """For each exchange, the members with a patient or a single donor in it."""
@@ -81,10 +95,13 @@ def part_of(pool: Pool, keep: Bools) -> Pool:
 
 
 def most_transplants(
-    pool: Pool, limits: Limits, priority: Priority | Floats = "random"
+    pool: Pool,
+    limits: Limits,
+    priority: Priority | Floats = "random",
+    weights: Floats | None = None,
 ) -> Matching:
     size, chain = as_options(limits)
-    return optimise(pool, max_size=size, max_chain=chain, priority=priority)
+    return optimise(pool, max_size=size, max_chain=chain, priority=priority, weights=weights)
 
 
 def as_options(limits: Limits) -> tuple[Limit, Limit]:

@@ -49,7 +49,9 @@ class JointProgram(IntegerProgram):
         """Marks at least those who are in some exchange."""
         self.served = self.columns(len(joint.member))
         """A column for each patient and single donor: whether she takes part."""
-        self.patients = self.served[: len(joint.pool)]
+        self.counted = self.served[: len(joint.pool)][joint.counted]
+        self.spared = [(self.served[: len(joint.pool)], 1.0 * joint.pool.second_fallback)]
+        """Columns, and the grafts of second choice that each spares, or else adds."""
 
         in_one_layer = self.rows(len(self.served), 0, least=0)
         self.put(in_one_layer, self.served, -1)
@@ -61,11 +63,11 @@ class JointProgram(IntegerProgram):
     def bound_transplants(self, least: ArrayLike, most: ArrayLike) -> Ints:
         """Add a row for each member that counts its transplants."""
         rows = self.rows(self.joint.members, most, least)
-        self.put(rows[self.joint.member[: len(self.patients)]], self.patients)
+        self.put(rows[self.joint.member[self.counted]], self.counted)
         return rows
 
     def fix_total(self, transplants: int) -> None:
-        self.put(self.rows(1, transplants, least=transplants), self.patients)
+        self.put(self.rows(1, transplants, least=transplants), self.counted)
 
     def maximise(self, columns: Ints, gains: ArrayLike, gap: float = 0.9) -> Matching:
         """A matching that is within `gap` of the best, and so the best if the gains are whole."""
@@ -75,9 +77,20 @@ class JointProgram(IntegerProgram):
             start = self._last if len(self._last) == self.width else None
             found = highs.solve(self.matrix(), gain, options, least=self.least, start=start)
             self._last = np.rint(highs.required(found.x))
-            if (matching := self._arranged(self._last)) is not None:
-                return matching
-            self._bar_loops(self._last)
+            matching = self._arranged(self._last)
+            # Without its loops, a solution may serve the same people by more second choices.
+            must_bar = matching is None or self.joint.has_second_choices
+            if must_bar and self._bar_loops(self._last):
+                continue
+            if matching is None:
+                raise highs.failure("chose patients who cannot serve one another")
+            return matching
+
+    def hold_best(self, columns: Ints, gains: Floats) -> None:
+        """From now on, allow only the matchings with the most of these whole gains."""
+        self.maximise(columns, gains)
+        reached = self._last[columns] @ gains
+        self.put(self.rows(1, inf, least=reached - 0.5), columns, gains)
 
     def is_feasible(self) -> bool:
         matrix, no_gain = self.matrix(), np.zeros(self.width)
@@ -99,7 +112,10 @@ class JointProgram(IntegerProgram):
                 self.is_sample = True
         if len(graph.single_donors) and len(graph):
             chain = limits.chain if limits.chain < np.count_nonzero(graph.paired) else inf
-        written = Formulation(graph, exchanges, chain)
+        second = graph.pool.second_choice
+        written = Formulation(
+            graph, exchanges, chain, None if second is None else -1.0 * second[None]
+        )
         if self.width + written.program.width > MAX_COLUMNS:
             raise TooLargeError(
                 f"A joint run of {len(joint.pool):,} patients passes the limit of "
@@ -108,6 +124,7 @@ class JointProgram(IntegerProgram):
         part, endless = written.program.matrix(), None
         columns = self.include(part, uses)
         self.possible[people[part.row[part.row < len(graph)]]] = True
+        self.spared += [(columns, scores) for scores in written.column_scores()]
         if written.arcs and chain == inf:
             endless = written.arcs._replace(columns=columns[written.arcs.columns])
         return _Layer(limits, people, served, endless)
@@ -119,22 +136,21 @@ class JointProgram(IntegerProgram):
             keep = np.zeros(len(self.served), np.bool_)
             keep[layer.people[x[layer.served] > 0]] = True
             pool = part_of(self.joint.pool, keep)
-            matching = most_transplants(pool, layer.limits)
+            matching = most_transplants(pool, layer.limits, weights=np.ones(len(pool)))
             if len(matching.patients) < len(pool):
                 return None
             exchanges += matching
         return Matching(tuple(exchanges), optimal=True)
 
-    def _bar_loops(self, x: Floats) -> None:
-        """Add rows against each loop into which a chain's grafts have closed."""
+    def _bar_loops(self, x: Floats) -> bool:
+        """Add rows against each loop into which a chain's grafts have closed, if there is one."""
         height = self.height
         for arcs in filter(None, [layer.endless for layer in self._layers]):
             givers, takers = arcs.used_in(x)
             for route in routes(givers, takers):
                 if route[0] in takers:
                     bar_loop(self, arcs, route)
-        if self.height == height:
-            raise highs.failure("chose patients who cannot serve one another")
+        return self.height > height
 
 
 def _sample(exchanges: Indices, pool: Pool, matching: Matching) -> Indices:

@@ -20,7 +20,7 @@ _LOTTERY_GAP = 0.02
 def most(joint: JointPool) -> int:
     """The most transplants within each member's limits."""
     program = JointProgram(joint)
-    return len(program.maximise(program.patients, 1).patients)
+    return joint.total(program.maximise(program.counted, 1))
 
 
 def rational(joint: JointPool, floors: Sequence[int], maximum: Matching | None = None) -> Matching:
@@ -31,10 +31,10 @@ def rational(joint: JointPool, floors: Sequence[int], maximum: Matching | None =
     program = _sample_if_allowed(joint, maximum)
     if maximum and program.is_sample:
         program.bound_transplants(floors, inf)
-        program.fix_total(len(maximum.patients))
+        program.fix_total(joint.total(maximum))
         return _ties_broken(program) if program.is_feasible() else rational(joint, floors)
     program.bound_transplants(floors, inf)
-    program.fix_total(len(program.maximise(program.patients, 1).patients))
+    program.fix_total(joint.total(program.maximise(program.counted, 1)))
     return _ties_broken(program)
 
 
@@ -44,8 +44,7 @@ def balanced(joint: JointPool, targets: Sequence[Fraction], maximum: Matching) -
     A sample of the exchanges will do if no split of as many transplants would be closer.
     """
     program = _sample_if_allowed(joint, maximum)
-    patients = len(joint.pool)
-    possible = joint.member[:patients][program.possible[:patients]]
+    possible = joint.member[program.counted[program.possible[program.counted]]]
     room = np.bincount(possible, minlength=joint.members).tolist()
     transplants = _hold_deviations(program, targets, room, joint.transplants(maximum))
     if program.is_sample and not cannot_be_bettered(transplants, targets, room):
@@ -55,8 +54,8 @@ def balanced(joint: JointPool, targets: Sequence[Fraction], maximum: Matching) -
 
 
 def _sample_if_allowed(joint: JointPool, maximum: Matching | None) -> JointProgram:
-    """A priority must be met exactly, which takes every exchange."""
-    return JointProgram(joint, None if joint.claims.any() else maximum)
+    """A priority and the fewest second choices must be met exactly, which takes every exchange."""
+    return JointProgram(joint, None if joint.claims.any() or joint.has_second_choices else maximum)
 
 
 class _Step(NamedTuple):
@@ -134,9 +133,10 @@ def _weights_in_order(unsettled: list[Fraction], sizes: Counter[Fraction]) -> di
 
 
 def _ties_broken(program: JointProgram) -> Matching:
-    joint = program.joint
+    joint, patients = program.joint, program.served[: len(program.joint.pool)]
+    if joint.has_second_choices:
+        program.hold_best(*map(np.concatenate, zip(*program.spared, strict=True)))
     if joint.claims.any():
-        best = program.maximise(program.patients, joint.claims)
-        reached = joint.claims[joint.pool.patients.searchsorted(best.patients)].sum()
-        program.put(program.rows(1, inf, least=reached - 0.5), program.patients, joint.claims)
-    return program.maximise(program.patients, joint.pool.tie_break, _LOTTERY_GAP)
+        program.hold_best(patients, joint.claims)
+    lottery = np.where(joint.counted, joint.pool.tie_break, -1)
+    return program.maximise(patients, lottery, _LOTTERY_GAP)

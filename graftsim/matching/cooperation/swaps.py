@@ -25,6 +25,8 @@ Need = Callable[[int, int], int]
 
 def has_only_swaps(joint: JointPool) -> bool:
     pool, (size, chain) = joint.pool, max(joint.limits)
+    if joint.has_second_choices:
+        return False  # Which swaps serve a set of people then matters.
     if not len(pool.single_donors):
         return size == 2
     alike = chain == min(joint.limits).chain

@@ -39,7 +39,7 @@ def expected_transplants(
 ) -> float:
     """How many of the matching's patients are transplanted on average.
 
-    Direct donations are sure, and so are compatible pairs, who can fall back on their own donors.
+    Direct donations are sure, and so are pairs who can fall back on their own donors.
     `max_size` is the policy's limit, which also binds the exchanges that recourse finds.
     """
     chance = FailureChance.of(failure)
@@ -54,7 +54,10 @@ def expected_transplants(
         patients=np.array(patients, np.int64),
         single_donors=np.array(starters, np.int64),
     )
-    booked, counted = Candidates.of(Graph(members), at_risk), np.where(members.compatible, 0.0, 1.0)
+    booked, counted = (
+        Candidates.of(Graph(members), at_risk),
+        np.where(members.has_fallback, 0.0, 1.0),
+    )
     if recourse:
         worth = with_recourse(booked, chance.at(members.pra), counted, Limits.of(max_size).size)
     else:

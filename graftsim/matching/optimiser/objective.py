@@ -46,8 +46,8 @@ class Objective:
         """The first level is the weights times this, rounded."""
         self._pool = pool
 
-        compatible = pool.compatible
-        counted = counted_by_name(pool) if criteria else ~compatible
+        has_fallback = pool.has_fallback
+        counted = counted_by_name(pool) if criteria else ~has_fallback
         if criteria:
             self.levels += map(_rounded, criteria)
         elif weights is None:
@@ -57,12 +57,14 @@ class Objective:
             self.weights = _checked(weights, len(pool))
             rounded, self.scale = as_whole_numbers(self.weights)
             self.levels.append(OverPatients("weights", rounded))
+        if (spared := second_choices_spared(pool)) is not None:
+            self.levels.append(spared)
         if (claim := claims(pool, priority, counted)) is not None:
             is_whole = isinstance(priority, str) and priority in PRIORITIES
             level = OverPatients("priority", claim)
             self.levels.append(level if is_whole else _rounded(level))
-        if np.count_nonzero(compatible):
-            self.levels.append(OverPatients("compatible pairs", np.where(compatible, -1.0, 0.0)))
+        if np.count_nonzero(has_fallback):
+            self.levels.append(OverPatients("helpers", np.where(has_fallback, -1.0, 0.0)))
         if scores and (by_graft := file_scores(pool)) is not None:
             self.levels.append(_rounded(OverGrafts("scores", by_graft)))
 
@@ -119,6 +121,16 @@ class Objective:
                 # A patient gets up to two grafts, whose values may have either sign.
                 spans.append(4 * float(np.abs(level.values).max(axis=0, initial=0).sum()) + 1)
         return spans
+
+
+def second_choices_spared(pool: Pool) -> OverPatients | OverGrafts | None:
+    """Each second choice in an exchange counts -1, and each fallback that is avoided counts 1."""
+    if (second := pool.second_choice) is None:
+        return None
+    spared = pool.second_fallback.astype(np.float64)
+    if second.any():
+        return OverGrafts("second choices", spared * pool.suits - second)
+    return OverPatients("second choices", spared) if spared.any() else None
 
 
 def as_whole_numbers(values: Floats, digits: int = DIGITS) -> tuple[Floats, float]:

@@ -46,7 +46,7 @@ def optimise(
     allowed: ArrayLike | None = None,
     method: str | None = None,
 ) -> Matching:
-    """The matching that transplants the most patients, compatible pairs not counted.
+    """The matching that transplants the most patients, pairs with a fallback not counted.
 
     `weights`, one for each of `pool.patients`, replace the count: their sum over the transplanted
     is maximised, to seven significant digits of the largest. A negative weight holds a patient
@@ -57,8 +57,9 @@ def optimise(
     `{name: values}` to name your own. `failure` and `recourse` are for the criterion `expected`,
     and `sensitised_pra` for `sensitised`. The matching's `criteria` hold the values reached.
 
-    Ties go first by `priority` (a rule, a trait, or a value per patient, higher first), then to the
-    fewest compatible pairs, then by the file's `scores` if asked, and last at random.
+    Ties go first to the fewest grafts of second choice, fallbacks included. Then they go by
+    `priority` (a rule, a trait, or a value per patient, higher first), to the fewest pairs with a
+    fallback, by the file's `scores` if asked, and last at random.
 
     `max_chain` counts the paired patients in a chain, and defaults to `max_size` - 1.
 
