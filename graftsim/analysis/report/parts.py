@@ -10,6 +10,7 @@ from zlib import crc32
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from graftsim.analysis.figures.lettering import lettering
 from graftsim.analysis.figures.looks import Look
@@ -43,8 +44,12 @@ class Chart:
             mpl.rcdefaults()
             mpl.rcParams.update(_STYLE)
             with lettering(svg=suffix == "svg"):
-                figure = Figure((_WIDTH, self.height), layout="constrained")
+                figure = Figure((_WIDTH, self.height), layout=TightLayoutEngine(pad=0.4))
                 self.draw(ax=figure.subplots())
+                if layout := figure.get_layout_engine():
+                    # Laid out once and for all, which spares saving a trial drawing.
+                    layout.execute(figure)
+                    figure.set_layout_engine(None)
                 file = io.BytesIO()
                 figure.savefig(file, format=suffix, dpi=300, metadata=_UNDATED.get(suffix))
         return file.getvalue()
