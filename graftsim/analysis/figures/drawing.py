@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from matplotlib.patches import FancyArrowPatch, Rectangle
 from graftsim.analysis.figures.lettering import fonts_for, lettering
 from graftsim.errors import InputError
 from graftsim.formats.pool_file import PoolFile
-from graftsim.matching.exchange import Exchange
+from graftsim.matching.exchange import Exchange, Graft
 from graftsim.matching.markets import BLOOD, Organ
 from graftsim.matching.pool import Pool
 
@@ -41,13 +41,16 @@ class _Block:
     height: float = 0.9
     boxes: list[_Box] = field(default_factory=list)
     bands: list[tuple[float, float]] = field(default_factory=list)
-    arrows: list[tuple[float, float, str]] = field(default_factory=list)
+    arrows: list[tuple[float, float, str, str]] = field(default_factory=list)
 
 
 def draw_matching(
     matching: Iterable[Exchange], pool: PoolFile | Pool, ax: Axes | None = None
 ) -> Axes:
-    """Draw who gives to whom. A grey band holds a patient and the donors she came with."""
+    """Draw who gives to whom. A grey band holds a patient and the donors she came with.
+
+    Given the result of `match`, a graft of second choice has a dashed arrow.
+    """
     if ax is not None:
         return _draw(matching, pool, ax)
     from matplotlib import pyplot
@@ -57,7 +60,8 @@ def draw_matching(
 
 def _draw(matching: Iterable[Exchange], pool: PoolFile | Pool, where: Axes | Figure) -> Axes:
     """Scale the drawing to fit the axes, or size the figure to fit the drawing."""
-    blocks = list(_Layout(pool).blocks(list(matching)))
+    second_choices = getattr(matching, "second_choices", None) or ()
+    blocks = list(_Layout(pool, second_choices).blocks(list(matching)))
     labels = [box.label for block in blocks for box in block.boxes]
     families, spell_out = fonts_for("".join(labels))
     widest = max((_columns(label.translate(spell_out)) for label in labels), default=0)
@@ -99,8 +103,8 @@ def save_drawing(matching: Iterable[Exchange], pool: PoolFile | Pool, path: Path
 
 
 class _Layout:
-    def __init__(self, pool: PoolFile | Pool) -> None:
-        self.cohort = pool.cohort
+    def __init__(self, pool: PoolFile | Pool, second_choices: Collection[Graft]) -> None:
+        self.cohort, self.second_choices = pool.cohort, second_choices
         self.file = pool if isinstance(pool, PoolFile) else None
         everyone = range(len(self.cohort.patients))
         self.waiting = pool.patients.tolist() if isinstance(pool, Pool) else everyone
@@ -125,6 +129,8 @@ class _Layout:
     def _exchanges(self, title: str, exchanges: Sequence[Exchange]) -> _Block:
         block = _Block(title)
         grafts = [graft for exchange in exchanges for graft in exchange.grafts]
+        if any(graft in self.second_choices for graft in grafts):
+            block.title += "; dashed: 2nd choice"
         giving = {donor for donor, _ in grafts}
         receiving = dict.fromkeys(patient for _, patient in grafts)
         donor_y: dict[int, float] = {}
@@ -152,7 +158,8 @@ class _Layout:
             block.height += 1.2
         for donor, taker in grafts:
             organ = Organ(self.cohort.donors.organ[donor] if self.two_organs else Organ.KIDNEY)
-            block.arrows.append((donor_y[donor], patient_y[taker], _COLOURS[organ]))
+            line = "dashed" if (donor, taker) in self.second_choices else "solid"
+            block.arrows.append((donor_y[donor], patient_y[taker], _COLOURS[organ], line))
         return block
 
     def _patient(self, patient: int) -> str:
@@ -202,10 +209,10 @@ def _draw_block(
         corner = left, y + middle - 0.39
         ax.add_artist(Rectangle(corner, box, 0.78, fc=fill, ec="#777777", lw=0.6 * scale))
         ax.text(left + box / 2, y + middle, label, ha="center", va="center_baseline", **font)
-    for start, end, colour in block.arrows:
-        starts = sorted(other for other, same, _ in block.arrows if same == end)
+    for start, end, colour, line in block.arrows:
+        starts = sorted(other for other, same, *_ in block.arrows if same == end)
         lean = 0.4 * (starts.index(start) - (len(starts) - 1) / 2)  # keeps two arrowheads apart
         ends = (x + box, y + start), (x + box + _ARROWS, y + end + lean)
         arrow = FancyArrowPatch(*ends, arrowstyle="-|>", shrinkA=0, shrinkB=0, color=colour)
-        arrow.set(mutation_scale=10 * scale, linewidth=scale)
+        arrow.set(mutation_scale=10 * scale, linewidth=scale, linestyle=line)
         ax.add_artist(arrow)
