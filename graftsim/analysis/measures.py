@@ -81,10 +81,10 @@ class Groups:
         return {name: total / self._periods for name, total in self.total(values).items()}
 
     def excess(self, column: str, over: str) -> NDArray[Any]:
-        return (self[column] - self[over]).clip(0)
+        return np.asarray(np.maximum(self[column] - self[over], 0))
 
     def least(self, column: str, other: str) -> NDArray[Any]:
-        return self[column] - self.excess(column, other)
+        return np.asarray(np.minimum(self[column], self[other]))
 
     def _sums(self, values: Values) -> list[float]:
         if isinstance(values, int):
@@ -108,7 +108,8 @@ class Exchanges(NamedTuple):
     @property
     def operations_at_once(self) -> Ints:
         """A chain can be done a graft at a time."""
-        return (self.size + self.grafts)[self.kind != _CHAIN]
+        operations: Ints = self.size + self.grafts
+        return operations[self.kind != _CHAIN]
 
 
 class Crossing(NamedTuple):
@@ -122,13 +123,22 @@ class Crossing(NamedTuple):
 class Observed:
     """A record, as the formulas read it. Everything here leaves out the warm-up."""
 
+    newcomers: Groups
+    """Those who arrive after it."""
+    applicants: Groups
+    """The same, and in a residency market also by the post that they get."""
+    performed: Groups
+    """Those who are served after it, whenever they arrived."""
+    wait: Ints
+    served: Bools
+
     def __init__(
         self, record: Record, settings: Settings, traits: Traits, places: Traits | None = None
     ) -> None:
         """`traits` sort people as they arrive, and `places` sort doctors by the post they get."""
         self.record, self.settings = record, settings
         self.wait = record.array("patients", "wait")
-        self.served: Bools = record.array("patients", "outcome") == OUTCOMES.index("transplanted")
+        self.served = record.array("patients", "outcome") == OUTCOMES.index("transplanted")
         arrived = record.array("patients", "arrival") > settings.warm_up
         in_time = self.served & (record.array("patients", "period") > settings.warm_up)
         crossed = {
@@ -139,7 +149,6 @@ class Observed:
         self.newcomers = Groups(record, "patients", arrived, traits)
         self.applicants = Groups(record, "patients", arrived, both) if places else self.newcomers
         self.performed = Groups(record, "patients", in_time, both)
-        """Those who are served, whenever they arrived."""
 
     @property
     def staged(self) -> bool:

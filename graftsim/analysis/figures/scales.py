@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime, time
 from typing import Any
 
-from matplotlib import dates
+import matplotlib.dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import Locator, MaxNLocator
@@ -54,6 +54,7 @@ class _Scaled(Locator):
 
 def _date_axis(ax: Axes, start: datetime, period_days: float) -> None:
     """Period t ends t periods after the start."""
+    dates: Any = matplotlib.dates  # It has no annotations.
     origin = dates.date2num(start)
     low, high = (origin + period_days * end for end in ax.get_xlim())
     locator = dates.AutoDateLocator(minticks=2, maxticks=6)

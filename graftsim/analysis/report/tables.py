@@ -73,7 +73,7 @@ def by_group(point: Point, trait: str, metrics: Iterable[str], gain_in: str = ""
         title = f"{metric_words(gain_in, point.calendar)}, against {first}"
         differences = each_row(point.gain, first, gain_in)
         found.append(column(gain_in, differences, point.calendar, title, signed=True))
-    labels = [
+    labels: list[Column] = [
         (trait_words(trait), [level_words(group) for group, _ in rows]),
         ("policy", [Name(policy) for _, policy in rows]),
     ]

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from graftsim.analysis.figures.drawing import draw_matching
-from graftsim.analysis.match_result import match_pool
+from graftsim.clearing import match
 from graftsim.formats.pools import read_pool
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "registries"
@@ -14,7 +14,7 @@ EXAMPLES = Path(__file__).parents[3] / "examples" / "registries"
 
 @pytest.mark.parametrize("name", ["lung_registry.csv", "kidney_arrivals.csv"])
 def test_each_arrow_joins_a_donor_to_the_patient_she_gives_to(name):
-    result = match_pool(file := read_pool(EXAMPLES / name))
+    result = match(file := read_pool(EXAMPLES / name))
     ax = draw_matching(result, file, Figure().subplots())
     labels = [(*text.get_position(), text.get_text().partition(" (")[0]) for text in ax.texts]
 
