@@ -10,8 +10,8 @@ import numpy as np
 
 from graftsim.environment.record import OUTCOMES, Record
 from graftsim.matching.arrays import Bools, Ints
+from graftsim.matching.history import CAUSES
 
-CAUSES = ("died", "withdrew", "transplanted_elsewhere")
 OUTCOME_COUNT = len(OUTCOMES) + len(CAUSES)
 """A departure that has a cause is numbered after the plain outcomes."""
 FIRST_PERIOD = 0

@@ -21,10 +21,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from graftsim.analysis.follow_up import CAUSES, FIRST_PERIOD, OUTCOME_COUNT, FollowUp
+from graftsim.analysis.follow_up import FIRST_PERIOD, OUTCOME_COUNT, FollowUp
 from graftsim.analysis.summary import t_quantile
 from graftsim.environment.record import OUTCOMES
 from graftsim.matching.arrays import Bools, Floats, Ints
+from graftsim.matching.history import CAUSES
 
 MOST_UNKNOWN = 0.005
 """A curve stops once there are no rates for more than this share of the arrivals."""

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import pyarrow as pa
 
+from graftsim.analysis import decisions
 from graftsim.analysis.report.view import Study, ceilings_of
 from graftsim.analysis.summary import summarise
+from graftsim.analysis.words import Calendar
 from graftsim.errors import InputError, suggest
 from graftsim.studies import summaries
 from graftsim.studies.folder import (
@@ -56,8 +58,9 @@ class Saved:
     ) -> list[Path]:
         """Rebuild `report.html` in the folder, as `graftsim report` does, and list what it wrote.
 
-        `figures` may name png, svg and pdf, and `tables` md and tex. `csv` adds the large tables.
-        `point` is the one of a sweep to show in detail.
+        `figures` may name png, svg and pdf, and `tables` md, tex and xlsx, any of which writes
+        `tables.xlsx` too. `csv` adds the large tables. `point` is the one of a sweep to show in
+        detail.
         """
         from graftsim.studies.reporting import write_report
 
@@ -182,6 +185,26 @@ class Results(Saved):
         return summaries.joined(list(summaries.runs(self.folder, self.manifest, self._summary)))
 
     @cached_property
+    def uncertainty(self) -> pd.DataFrame:
+        """Under `[uncertain]`: each policy's gain, its range and its chance of being best."""
+        return self._table("uncertainty")
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        """Under `[uncertain]`: each input's share, its break-even and the value of knowing it."""
+        return self._table("sensitivity")
+
+    @cached_property
+    def responses(self) -> pd.DataFrame:
+        """Under `[uncertain]`: the expected gain along each input that was seen to matter."""
+        return self._table("responses")
+
+    @cached_property
+    def options(self) -> pd.DataFrame:
+        """Under `question.keep`: what each option gains and keeps, and which is chosen."""
+        return self._table("options")
+
+    @cached_property
     def waits(self) -> pd.DataFrame:
         """The shares transplanted, departed and still waiting, by wait and group."""
         return self._table("waits")
@@ -247,6 +270,9 @@ class Results(Saved):
         market = self.manifest["market"]
         if name in (("sizes",) if market == "residency" else ("ranks", "regions", "hospitals")):
             raise InputError(f"a run of the {market} market has no table of {name}.")
+        if name in decisions.NEEDS and name not in decisions.names_of(self.manifest):
+            need = decisions.NEEDS[name]
+            raise InputError(f"these results have no table of {name}. Add {need} to the scenario.")
         if name in LARGE_TABLES and self.manifest["summaries_only"]:
             raise InputError(f"the {name} were not kept. Run the study without summaries_only.")
         return self._labelled(super()._table(name))
@@ -272,6 +298,8 @@ class Results(Saved):
         """The table with what plots need to colour a policy alike in any selection of its rows."""
         ceilings = {label for point in self.manifest["points"] for label in ceilings_of(point)}
         table.attrs = {"policies": self.policies, "ceilings": sorted(ceilings)}
+        calendar, *others = set(map(Calendar.of, self.manifest["points"]))
+        table.attrs |= {} if others else calendar.described()
         return table
 
 
@@ -335,7 +363,7 @@ def judged_of(results: Incentives) -> "Judged":
 
 def view_of(results: Results) -> Study:
     """The small tables, with their figures ready to be looked up."""
-    names = ["comparisons", "waits", "timeline"]
+    names = ["comparisons", "waits", "timeline", *decisions.names_of(results.manifest)]
     names.append("ranks" if results.manifest["market"] == "residency" else "sizes")
     if len(results.manifest["points"]) > 1:
         names.append("contrasts")

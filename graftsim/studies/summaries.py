@@ -9,11 +9,12 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from graftsim.analysis import members, tallies
-from graftsim.analysis.figures.looks import setting
+from graftsim.analysis.decisions import decisions, drawn
 from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.measures import WAIT_SERIES
 from graftsim.analysis.summary import Pair, contrast, in_order, summarise
 from graftsim.analysis.waiting import waiting_times
+from graftsim.analysis.words import setting
 from graftsim.formats.atomic import replacing
 from graftsim.formats.tables.csv_out import stream_csv
 from graftsim.studies.folder import Manifest, table_path
@@ -50,6 +51,7 @@ def write_summaries(folder: Path, manifest: Manifest) -> None:
     whole = {name: joined(parts) for name, parts in found.items()}
     if len(manifest["points"]) > 1:
         whole["contrasts"] = contrasts(folder, manifest)
+    whole |= decisions(manifest, metrics_by_point(folder, manifest))
     _write_runs(folder, manifest, whole["summary"])
     for name, table in whole.items():
         write_table(folder, name, table)
@@ -102,7 +104,8 @@ def _twins(labels: Sequence[str], others: Sequence[str]) -> dict[str, str]:
 
 
 def runs(folder: Path, manifest: Manifest, summary: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """A row for each replication and policy, with the metrics of the group `all`."""
+    """A row for each replication and policy, with the metrics of the group `all` and the
+    inputs that it drew."""
     pooled = ("median_wait", "restricted_mean_wait")
     overall = summary["metric"][summary["group"] == "all"].unique()
     columns = [metric for metric in overall if metric not in pooled]
@@ -113,7 +116,10 @@ def runs(folder: Path, manifest: Manifest, summary: pd.DataFrame) -> Iterator[pd
             wide = rows.pivot(index=index, columns="metric", values="value").reindex(
                 pd.MultiIndex.from_frame(rows[index].drop_duplicates()), columns=columns
             )
-            yield with_values(wide.rename_axis(columns=None).reset_index(), point["values"])
+            table = wide.rename_axis(columns=None).reset_index()
+            if manifest.get("uncertain"):
+                table = table.join(drawn(piece), on="replication")
+            yield with_values(table, point["values"])
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:
