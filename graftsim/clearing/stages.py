@@ -50,7 +50,7 @@ def clear(
         carry_out(staying_out, direct_donations(staying_out, routes.fallback))
     for stage in routes.in_match_run:
         pool = left.at(stage)
-        if stage.for_two_donors and (everyone.cohort.donor_count < 2).all():
+        if stage.split and (everyone.cohort.donor_count < 2).all():
             continue
         if stage.direct:
             carry_out(pool, direct_donations(pool))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graftsim.agents.last_minute import failing_by_chance
-from graftsim.environment.hindsight import calendar_of
+from graftsim.environment.outlook import calendar_of
 from graftsim.environment.settings.market import Settings
 from graftsim.matching.arrays import Bools, Floats
 from graftsim.matching.cohort import Cohort

@@ -51,6 +51,7 @@ class Presence:
         self._departure = np.where(self._compatible & self._on_arrival, NEVER, stays.departure)
         self.routes = Routes.of(history.cohort, market, calendar.second_choice)
         self._fallback = np.fromiter(map(bool, self.routes.fallback), np.bool_, len(stays.arrival))
+        self._never_away = self._compatible | self.routes.joins
         self._helps_until = np.where(
             self.routes.joins, stays.arrival + calendar.fallback_patience, 0
         )
@@ -130,7 +131,7 @@ class Presence:
         available: Bools = (self._arrival <= period) & (period <= self._departure)
         who, first, last = self.history.spells.T
         away = who[(first <= period) & (period <= last)]
-        available[away[~self._compatible[away]]] = False
+        available[away[~self._never_away[away]]] = False
         return available
 
     def _first_available(self, every: int) -> Ints:
@@ -138,7 +139,7 @@ class Presence:
         period = self._arrival + -self._arrival % every
         who, first, last = self.history.spells.T
         while (
-            away := (first <= period[who]) & (period[who] <= last) & ~self._compatible[who]
+            away := (first <= period[who]) & (period[who] <= last) & ~self._never_away[who]
         ).any():
             period[who[away]] = (last[away] // every + 1) * every
         return np.where(period <= self._departure, period, NEVER)
