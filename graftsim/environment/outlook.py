@@ -152,7 +152,13 @@ class RunOutlook:
         rehearsed = forecast.population.settings
         rules = self._settings if self._settings.arrivals.replay else rehearsed
         calendar = calendar_of(rules, self._every, compatible_pairs)
-        calendar = replace(calendar, periods=rehearsed.periods, delay=0)
+        calendar = replace(
+            calendar,
+            periods=rehearsed.periods,
+            delay=0,
+            second_choice=self._routes.option,
+            fallback_patience=rules.second_choice.patience,
+        )
         limits, by_stay = Limits.of(max_size, max_chain), self._settings.departures.tell_stays_apart
         fitted = _fitted(forecast, calendar, limits, self._share, by_stay)
         if fitted not in self._values:

@@ -17,7 +17,7 @@ from graftsim.matching.arrays import Bools, Floats, Ints, Keys
 from graftsim.matching.cohort import Cohort, Requirement
 from graftsim.matching.compatibility import chances, own_grafts, suit_matrix
 from graftsim.matching.markets import DIRECT, Market, Organ, Stage, blood_suits
-from graftsim.matching.quality import graft_years
+from graftsim.matching.quality import assumed_terms, graft_years
 from graftsim.matching.traits import Trait, TraitValues, level_name
 
 Option = Literal["never", "own-donor", "exchange"]
@@ -63,19 +63,23 @@ def requiring(
     if younger_by is None and more_graft_years is None:
         return cohort, []
     notes = []
-    if younger_by is not None:
-        ages = _ages(cohort) if "age" in cohort.donors.traits else np.full(1, np.nan)
-        if ages.dtype == object or (len(ages) and np.isnan(ages).all()):
-            raise InputError(
-                "compatible_pairs.require.younger_by needs the donors' ages, and no donor has one "
-                "as a number. Add age = { mean = 45, sd = 12 } under [traits.donor], or the column "
-                "donor_age to the registry."
-            )
-        if unknown := np.count_nonzero(np.isnan(ages)):
-            notes.append(
-                f"The age of {unknown:,} of the donors is unknown. They never count as younger "
-                "than a compatible pair's own donor, nor anyone as younger than they."
-            )
+    ages = _ages(cohort) if "age" in cohort.donors.traits else np.full(1, np.nan)
+    if ages.dtype == object or (len(ages) and np.isnan(ages).all()):
+        raise InputError(
+            "compatible_pairs.require needs the donors' ages, and no donor has one as a number. "
+            "Add age = { mean = 45, sd = 12 } under [traits.donor], or the column donor_age to "
+            "the registry."
+        )
+    if younger_by is not None and (unknown := np.count_nonzero(np.isnan(ages))):
+        notes.append(
+            f"The age of {unknown:,} of the donors is unknown. They never count as younger than a "
+            "compatible pair's own donor, nor anyone as younger than they."
+        )
+    if more_graft_years is not None and (terms := assumed_terms(cohort)):
+        notes.append(
+            "Compatible pairs judge a kidney by the living kidney donor profile index, which here "
+            f"assumes: {'; '.join(terms)}."
+        )
     return replace(cohort, requirement=Requirement(younger_by, more_graft_years)), notes
 
 
@@ -83,6 +87,8 @@ def requiring(
 class Routes:
     """How a cohort's patients can reach a transplant under one option."""
 
+    option: Option
+    """As it applies: `never` where nobody may have a second choice."""
     in_match_run: tuple[Stage, ...]
     fallback_stage: Stage
     """The stage in which a pair uses its own donor as a second choice."""
@@ -95,7 +101,7 @@ class Routes:
     def of(cls, cohort: Cohort, market: Market, option: Option) -> "Routes":
         n, stages = len(cohort.patients), market.in_match_run
         if option == "never" or not cohort.has_second_choices:
-            return cls(stages, market.on_arrival, [()] * n, np.zeros(n, np.bool_))
+            return cls("never", stages, market.on_arrival, [()] * n, np.zeros(n, np.bool_))
         liver = market.name == "liver"
         last = RIGHT_LOBE_DIRECT if liver else replace(market.on_arrival, second_choice=True)
         firsts = [own_grafts(cohort, stage) for stage in market.stages if stage.direct]
@@ -106,11 +112,11 @@ class Routes:
         joins = np.fromiter(map(bool, fallback), np.bool_, n)
         if option == "own-donor":
             # Two left lobes risk less than one right lobe, so those who have two donors try first.
-            return cls(stages, last, fallback, joins & (cohort.donor_count > 1) & liver)
+            return cls(option, stages, last, fallback, joins & (cohort.donor_count > 1) & liver)
         stages = (replace(stages[0], second_choice=True, one_donor_only=liver), *stages[1:])
         if liver and (cohort.donor_count > 1).any():
             stages += (RIGHT_LOBE_EXCHANGE,)
-        return cls(stages, last, fallback, joins)
+        return cls(option, stages, last, fallback, joins)
 
 
 def is_second_choice(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> Bools:
@@ -167,7 +173,9 @@ def meets_requirement(cohort: Cohort, donors: Ints, patients: Ints) -> Bools:
     if younger_by is not None:
         better &= _beats(-_ages(cohort)[donors, None], could_give, younger_by)
     if more_years is not None:
-        better &= _beats(graft_years(cohort, donors[:, None], patients), could_give, more_years)
+        better &= _beats(
+            graft_years(cohort.by_quality, donors[:, None], patients), could_give, more_years
+        )
     return own | better
 
 

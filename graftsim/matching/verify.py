@@ -88,7 +88,7 @@ def worse_than_fallback(cohort: Cohort, donor: int, patient: int, stage: Stage) 
                 if not ages[own] - ages[donor] >= younger_by - _ROUNDING:
                     return f"she requires a donor {younger_by:g} years younger than her own"
             if more_years is not None:
-                years = graft_years(cohort, np.array([donor, own]), np.array([patient, patient]))
+                years = graft_years(cohort.by_quality, np.array([donor, own]), np.full(2, patient))
                 if not years[0] - years[1] >= more_years - _ROUNDING:
                     return f"she requires a graft that lasts {more_years:g} years longer"
     return None
