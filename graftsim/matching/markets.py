@@ -59,8 +59,6 @@ class Stage:
     """Whether a kidney may cross the blood barrier here, and a liver donor give her right lobe."""
     one_donor_only: bool = False
     """Whether that holds only among patients with one donor. Those with two have a later stage."""
-    for_two_donors: bool = False
-    """Whether the stage is held only for the sake of patients with two donors."""
 
     def needs(self, kind: int) -> tuple[Organ, ...]:
         """The grafts that a patient of this kind must receive, all or none."""
@@ -92,8 +90,8 @@ MARKETS = {
             Stage("one-donor-direct", direct=True),
             (
                 Stage("one-donor-exchange", direct=False),
-                Stage("two-donor-direct", direct=True, split=True, for_two_donors=True),
-                Stage("two-donor-exchange", direct=False, split=True, for_two_donors=True),
+                Stage("two-donor-direct", direct=True, split=True),
+                Stage("two-donor-exchange", direct=False, split=True),
             ),
         ),
         Market("kidney", (Kind.INCOMPATIBLE, Kind.COMPATIBLE, Kind.SINGLE), DIRECT, (EXCHANGE,)),
