@@ -28,6 +28,8 @@ class Shape(NamedTuple):
     """From a donor's row to a family's position."""
     hidden: int
     """The patients who are not drawn."""
+    second_choice: tuple[int, ...]
+    """The rows of the donors whose grafts are of second choice."""
 
     @property
     def tops(self) -> list[int]:
@@ -42,6 +44,7 @@ class Graft(NamedTuple):
     """The patient with whom she came, or -1."""
     patient: int
     """-1 for the waiting list."""
+    second_choice: bool = False
 
 
 def shapes_in(record: Record, period: int, donors: Sequence[str]) -> list[tuple[Shape, int]]:
@@ -49,12 +52,14 @@ def shapes_in(record: Record, period: int, donors: Sequence[str]) -> list[tuple[
     kinds = record.coded("grafts", "kind")
     exchanged = (kinds.codes != kinds.names.index("direct")) & (record.array("grafts", "size") > 0)
     rows = exchanged & (record.array("grafts", "period") == period)
-    columns = ("exchange", "kind", "donor", "donor_of", "patient")
+    columns = ["exchange", "kind", "donor", "donor_of", "patient"]
+    if "second_choice_grafts" in record.tables["periods"]:
+        columns.append("second_choice")
     grafts = defaultdict(list)
-    for exchange, kind, donor, owner, patient in zip(
+    for exchange, kind, donor, *rest in zip(
         *(record.array("grafts", column)[rows].tolist() for column in columns), strict=True
     ):
-        grafts[exchange, kinds.names[kind]].append(Graft(donors[donor], owner, patient))
+        grafts[exchange, kinds.names[kind]].append(Graft(donors[donor], *rest))
     codes, names = record.coded("patients", "blood")
     numbers = record.array("patients", "patient").tolist()
     blood = dict(zip(numbers, np.array([*names, "?"])[codes].tolist(), strict=True))
@@ -80,15 +85,16 @@ def _shape(kind: str, grafts: list[Graft], blood: dict[int, str]) -> Shape:
 
     drawn = [Family("", (graft.donor,)) for graft in starters]
     row, position = len(drawn), {}
-    ends = [(number, graft.patient) for number, graft in enumerate(starters)]
+    ends = list(enumerate(starters))
     for patient in order:
         if row >= _MOST_ROWS:
             break
         position[patient] = len(drawn)
         drawn.append(families[patient])
-        ends += [(row + number, graft.patient) for number, graft in enumerate(gifts[patient])]
+        ends += enumerate(gifts[patient], row)
         row += max(len(gifts[patient]), 1)
-    arrows = tuple((start, position[patient]) for start, patient in ends if patient in position)
+    arrows = tuple((start, position[g.patient]) for start, g in ends if g.patient in position)
+    second_choice = tuple(start for start, graft in ends if graft.second_choice)
     size = len(patients - {-1})
     title = f"chain of {size}" if kind == "chain" else f"{size}-way"
-    return Shape(title, tuple(drawn), arrows, len(patients - {-1, *position}))
+    return Shape(title, tuple(drawn), arrows, len(patients - {-1, *position}), second_choice)

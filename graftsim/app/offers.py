@@ -6,10 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from graftsim.app.controls import comments_in, controls_of
+from graftsim.app.controls import Control, comments_in, controls_of, featured_among, member_controls
 from graftsim.errors import InputError
 from graftsim.policies import catalogue
-from graftsim.policies.options import PolicyTable, is_ceiling
+from graftsim.policies.options import PolicyTable
 from graftsim.scenarios.catalogue import scenario_files
 from graftsim.scenarios.keys import assign, plain
 from graftsim.scenarios.scenario import Scenario
@@ -21,62 +21,90 @@ class Offer:
     def __init__(self, source: str) -> None:
         self.scenario = scenario = Scenario.load(source)
         tables = scenario.points[0].policies
-        self.own_policies = [table for table in tables if not is_ceiling(table)]
+        self.ceilings = [table for table in tables if _is_ceiling(table["name"])]
+        self.own_policies = [table for table in tables if table not in self.ceilings]
         self.other_policies = list(self._other_policies())
         self.policies = [*self.own_policies, *self.other_policies]
-        self._ceilings = [table for table in tables if is_ceiling(table)]
         self.held = {key: values[0] for key, values in scenario.sweep.items() if self._holds(key)}
         """Swept keys that stay at their first value, as they would change what is on offer."""
         swept = [key for key in scenario.sweep if key not in self.held]
-        self.featured, self.folded = controls_of(scenario, swept)
+        self._starts = {key: scenario.sweep[key][0] for key in swept}
+        self._plain = self.chosen(self.own_policies, {}).at_middle()
+        """With nothing swept or uncertain, so that trying a value is quick."""
+        candidates = controls_of(scenario, swept)
+        usable = [control for control in candidates if self._can_move(control, candidates)]
+        self.featured = [*member_controls(scenario.points[0]), *featured_among(usable, scenario)]
+        self.folded = [control for control in usable if control not in self.featured]
         self.controls = [*self.featured, *self.folded]
         file = scenario_files().get(source, Path(source))
         self.comments = comments_in(file.read_text("utf-8", errors="replace"))
 
     @property
     def first_pair(self) -> tuple[int, int]:
-        """The positions of the two policies that the page opens with."""
-        return 0, max(len(self.own_policies) - 1, 1)
+        """The positions of the two policies that the page opens with: those of the question."""
+        labels = [table["label"] for table in self.own_policies]
+        first, second = self.scenario.question.compare or ("", "")
+        if first in labels and second in labels:
+            return labels.index(first), labels.index(second)
+        return 0, max(len(labels) - 1, 1)
 
-    def chosen(self, pair: Sequence[PolicyTable], values: Mapping[str, Any]) -> Scenario:
-        """The scenario of these two policies, with a value for each control and no sweep."""
-        if pair[0] is pair[1]:
-            raise InputError(f"both policies are '{pair[0]['label']}'. Choose two that differ.")
-        changes = self.held | {
-            control.key: values[control.key]
-            for control in self.controls
-            if control.key in self.scenario.sweep or values[control.key] != control.start
-        }
-        changes = {key: value for key, value in changes.items() if not _of_policies(key)}
-        return self.scenario.with_changes(
-            {"sweep": None, **changes, "policies": self._with_options(pair, values)}
-        )
+    def chosen(self, policies: Sequence[PolicyTable], changes: Mapping[str, Any]) -> Scenario:
+        """The scenario of these policies, with the controls that were moved and no sweep."""
+        if len({table["label"] for table in policies}) < len(policies):
+            raise InputError(f"both policies are '{policies[0]['label']}'. Choose two that differ.")
+        values = self.held | self._starts | dict(changes)
+        keys = {key: value for key, value in values.items() if not _of_policies(key)}
+        keys |= {"policies": self._with_swept_options(policies, values)}
+        keys |= {key: value for key, value in changes.items() if key not in self._starts}
+        return self.scenario.with_changes({"sweep": None} | keys)
 
-    def with_ceilings(self, chosen: Scenario, values: Mapping[str, Any]) -> Scenario:
+    def with_ceilings(self, chosen: Scenario, changes: Mapping[str, Any]) -> Scenario:
         """With the scenario's ceilings too, unless they would be none for what was chosen."""
-        if self._ceilings:
+        if self.ceilings:
             with suppress(InputError):
-                ceilings = self._with_options(self._ceilings, values)
+                ceilings = self._with_swept_options(self.ceilings, self._starts | dict(changes))
                 return chosen.with_policies(*chosen.points[0].policies, *ceilings)
         return chosen
 
-    def _with_options(
+    def _with_swept_options(
         self, wanted: Sequence[PolicyTable], values: Mapping[str, Any]
     ) -> list[PolicyTable]:
         """A swept option may name any of the scenario's policies, so it is set among them all."""
         own = self.scenario.points[0].policies
         keys = {"policies": plain([*own, *self.other_policies])}
-        for key in filter(_of_policies, values):
+        for key in filter(_of_policies, self._starts):
             assign(keys, key, values[key])
         by_label = {table["label"]: table for table in keys["policies"]}
         return [by_label[table["label"]] for table in wanted]
+
+    def _can_move(self, control: Control, others: Sequence[Control]) -> bool:
+        """Whether any other value is taken, if need be after a control that the refusal names."""
+        if control.key in self._starts or control.key in self.scenario.uncertain:
+            return True
+        for value in control.neighbours:
+            refusal = self._refusal({control.key: value})
+            needs = [o for o in others if o is not control and "." in o.key and o.key in refusal]
+            if not refusal or any(
+                not self._refusal({other.key: needed, control.key: value})
+                for other in needs
+                for needed in other.neighbours
+            ):
+                return True
+        return False
+
+    def _refusal(self, changes: Mapping[str, Any]) -> str:
+        try:
+            self._plain.with_changes(changes)
+        except InputError as error:
+            return str(error)
+        return ""
 
     def _other_policies(self) -> Iterator[PolicyTable]:
         """Those of the catalogue, plug-ins included, that run here with their default options."""
         point = self.scenario.points[0]
         catalogue.load_installed()
         for name in sorted(set(catalogue.policies()) - {t["label"] for t in point.policies}):
-            if not is_ceiling({"name": name}):
+            if not _is_ceiling(name):
                 with suppress(InputError):
                     yield point.with_policy(name).policies[0]
 
@@ -86,6 +114,10 @@ class Offer:
             for point in self.scenario.points
         }
         return key in ("market", "policies") or (_of_policies(key) and len(line_ups) > 1)
+
+
+def _is_ceiling(name: str) -> bool:
+    return catalogue.find(name).declares.is_ceiling
 
 
 def _of_policies(key: str) -> bool:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import jinja2
 
-from graftsim.analysis.figures.looks import looks, title_of
-from graftsim.scenarios.keys import as_text
+from graftsim.analysis.figures.looks import looks
+from graftsim.analysis.words import capital, key_words, metric_words, value_words
 
 STATIC = Path(__file__).with_name("static")
 
@@ -16,7 +16,8 @@ _templates = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters.update(as_text=as_text, commas="{:,.0f}".format, title_of=title_of)
+_templates.filters.update(capital=capital, commas="{:,.0f}".format, metric_words=metric_words)
+_templates.globals.update(key_words=key_words, value_words=value_words)
 _templates.globals["colours"] = [look.colour for look in looks(["first", "second"]).values()]
 
 

@@ -4,26 +4,34 @@ import threading
 from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import isnan
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from graftsim.analysis import organ_metrics, residency_metrics
-from graftsim.analysis.figures.looks import Look, looks, title_of
+from graftsim.analysis import words
+from graftsim.analysis.figures.looks import Look, looks
 from graftsim.analysis.follow_up import FollowUp
-from graftsim.analysis.measures import Measures
+from graftsim.analysis.metrics import metric
+from graftsim.app import panels
 from graftsim.app.exchanges import Shape, shapes_in
-from graftsim.environment.record import Coded, Record
+from graftsim.environment.record import Record
 from graftsim.matching.markets import BLOOD, Organ
+from graftsim.policies.explanation import explain
+from graftsim.policies.options import PolicyTable
 from graftsim.scenarios.model import Model
 from graftsim.scenarios.point import Point
+from graftsim.scenarios.scenario import Scenario
 
-_MOST_MEMBERS = 10
+_SECOND_CHOICE = "second_choice_grafts"
+_BY_GROUP = {
+    "transplants": "Who has been transplanted",
+    _SECOND_CHOICE: "Who has had a second-choice graft",
+    "departed": "Who has left",
+    "still_waiting": "Who is still waiting",
+}
 _drawing = threading.Lock()
 """Matplotlib's settings are global, and every tab draws on a thread of its own."""
-
-Bars = dict[str, list[tuple[str, list[int]]]]
-"""By trait, each member with its number on each side."""
 
 
 class Run(NamedTuple):
@@ -39,71 +47,93 @@ class Side:
     """One policy's market."""
 
     look: Look
+    explanation: str
     totals: dict[str, int]
-    groups: dict[str, dict[str, int]] = field(default_factory=dict)
-    """Each total by group, as in `blood=O`. A group of whom nobody has arrived is left out."""
+    """Those who arrived, and the three things that can have become of them."""
+    metrics: panels.Metrics = field(default_factory=dict)
     timeline: dict[str, list[int]] = field(default_factory=dict)
+    figures: dict[str, str] = field(default_factory=dict)
+    """What the scenario is judged by, and any second-choice grafts, in words."""
     run: Run | None = None
     regions: list[dict[str, Any]] = field(default_factory=list)
-    """In a residency market, each region's posts and those of its `hospitals`."""
+    """Each region's posts or slots, and those of its `hospitals`."""
+    accounts: list[panels.Account] = field(default_factory=list)
 
 
 class Scene(NamedTuple):
     sides: list[Side]
-    waiting: Bars
-    transplanted: Bars
-    """Empty without regions. With them, who gains is often all that two policies differ in."""
+    calendar: words.Calendar
+    bars: dict[str, panels.Bars]
     charts: list[tuple[str, str]]
     """Each one's title and address."""
 
 
-def scene_of(point: Point, models: Sequence[Model]) -> Scene:
+def scene_of(scenario: Scenario, models: Sequence[Model]) -> Scene:
+    point, question = scenario.points[0], scenario.question
+    calendar = words.Calendar(point.settings.period_days, point.settings.start)
     found = looks([table["label"] for table in point.policies]).values()
-    sides = [_side(point, model, look) for model, look in zip(models, found, strict=True)]
-    if not models[0].period:
-        return Scene(sides, {}, {}, [])
-    first = "cumulative_transplants" if point.settings.is_organ else "shortfall"
-    charts = [(title_of(s), _chart(sides, s, point.settings.periods)) for s in (first, "queue")]
-    waiting = _bars(sides, "still_waiting")
-    transplanted = _bars(sides, "transplants") if "region" in waiting else {}
-    return Scene(sides, waiting, transplanted, charts)
-
-
-def _side(point: Point, model: Model, look: Look) -> Side:
-    is_organ = point.settings.is_organ
-    served = "transplants" if is_organ else "placements"
-    side = Side(look, dict.fromkeys((served, "still_waiting", "departed"), 0))
-    if not model.period:
-        return side
-    record = model.record()
-    measures = _measures(point, record, model.period)
-    side.totals = {name: int(measures.metrics["all", name]) for name in side.totals}
-    arrived = [
-        group for (group, name), count in measures.metrics.items() if name == "arrivals" and count
+    totals = dict.fromkeys(("arrivals", point.setup.served, "departed", "still_waiting"), 0)
+    sides = [
+        Side(look, explain(table), totals)
+        for look, table in zip(found, point.policies, strict=True)
     ]
-    side.groups = {
-        name: {group: int(measures.metrics[group, name]) for group in arrived}
-        for name in side.totals
+    if not models[0].period:
+        return Scene(sides, calendar, {}, [])
+
+    records = [model.record() for model in models]
+    asked = (question.group, question.metric_at(point))
+    for side, table, model, record in zip(sides, point.policies, models, records, strict=True):
+        _fill(side, point, table, model, record)
+        side.figures = _figures(side, [asked, ("all", _SECOND_CHOICE)], calendar)
+    bars = {
+        title: panels.bars_of(name, [side.metrics for side in sides], question.group)
+        for name, title in _BY_GROUP.items()
+        if any(side.metrics.get(("all", name)) for side in sides)
     }
+    series = "cumulative_transplants"
+    if not point.settings.is_organ:
+        series, bars = "shortfall", {"Where doctors were placed": panels.rank_bars(records)} | bars
+    charts = [
+        (words.metric_words(name), _chart(sides, name, point.settings.periods, calendar))
+        for name in (series, "queue")
+    ]
+    return Scene(sides, calendar, bars, charts)
+
+
+def _fill(side: Side, point: Point, table: PolicyTable, model: Model, record: Record) -> None:
+    """With the study's own measures, of a run that ended now and counted everyone."""
+    measures = point.measures_so_far(table["label"], record, model.period)
+    side.metrics = measures.metrics
+    side.totals = {name: int(measures.metrics["all", name]) for name in side.totals}
     side.timeline = {
         tally.series.removeprefix("timeline:"): tally.amount.tolist() for tally in measures.tallies
     }
-    if is_organ:
-        side.run = _last_run(model, record, point.follow_ups[look.label])
-    else:
-        hospitals = _last_rows(record, "hospitals", model.period)
-        side.regions = [
-            region | {"hospitals": [h for h in hospitals if h["region"] == region["region"]]}
-            for region in _last_rows(record, "regions", model.period)
-        ]
-    return side
+    if not point.settings.is_organ:
+        side.regions = panels.posts_in(record, model.period)
+        return
+    side.run = _last_run(model, record, point.follow_ups[table["label"]])
+    if slots := point.settings.slots:
+        side.regions = panels.slots_in(record, model.period, slots.quotas(point.population.places))
+    if joint := point.cooperative(table):
+        side.accounts = panels.accounts_in(record, joint)
 
 
-def _measures(point: Point, record: Record, period: int) -> Measures:
-    """The report's own measures, of a run that ended now and counted everyone."""
-    settings = point.settings.model_copy(update={"periods": period, "warm_up": 0})
-    measure = organ_metrics.measure if settings.is_organ else residency_metrics.measure
-    return measure(record, settings, FollowUp(period))
+def _figures(
+    side: Side, wanted: Sequence[tuple[str, str]], calendar: words.Calendar
+) -> dict[str, str]:
+    """Those that apply and are not among the totals already."""
+    figures = {}
+    for group, name in wanted:
+        if (group, name) not in side.metrics or (group == "all" and name in side.totals):
+            continue
+        value = side.metrics[group, name] * words.scale_of(name, calendar)
+        title = words.metric_words(name, calendar)
+        if group != "all":
+            people = "patients" if metric(name).market != "residency" else "doctors"
+            title += f", {words.group_words(group, people)}"
+        unit = "%" if words.is_share(name) else ""
+        figures[title] = "none yet" if isnan(value) else words.number(value) + unit
+    return figures
 
 
 def _last_run(model: Model, record: Record, calendar: FollowUp) -> Run | None:
@@ -120,34 +150,7 @@ def _last_run(model: Model, record: Record, calendar: FollowUp) -> Run | None:
     return Run(period, operated, shapes_in(record, operated, donors))
 
 
-def _last_rows(record: Record, table: str, period: int) -> list[dict[str, Any]]:
-    columns = {
-        name: pd.Categorical.from_codes(*column) if isinstance(column, Coded) else column
-        for name, column in record.tables[table].items()
-    }
-    return list(pd.DataFrame(columns).query(f"period == {period}").to_dict("records"))
-
-
-def _bars(sides: list[Side], total: str) -> Bars:
-    traits: Bars = {}
-    for group in sides[0].groups[total]:
-        trait, _, member = group.partition("=")
-        if trait not in ("all", "hospital"):
-            counts = [side.groups[total][group] for side in sides]
-            traits.setdefault(trait, []).append((member, counts))
-    for rows in traits.values():
-        rest = "others" if len(rows) > _MOST_MEMBERS else "not known"
-        del rows[_MOST_MEMBERS:]
-        left = [
-            side.totals[total] - sum(counts[i] for _, counts in rows)
-            for i, side in enumerate(sides)
-        ]
-        if any(left):
-            rows.append((rest, left))
-    return {trait: rows for trait, rows in traits.items() if len(rows) > 1}
-
-
-def _chart(sides: list[Side], series: str, periods: int) -> str:
+def _chart(sides: list[Side], series: str, periods: int, calendar: words.Calendar) -> str:
     """The report's own figure. Its margins are fixed, which halves the time and holds it still."""
     from graftsim.analysis.figures import plots
     from graftsim.analysis.report.parts import Chart
@@ -157,6 +160,8 @@ def _chart(sides: list[Side], series: str, periods: int) -> str:
         for side in sides
         for period, count in enumerate(side.timeline[series], 1)
     )
+
+    table.attrs = calendar.described()
 
     def draw(ax: Any) -> Any:
         ax.figure.set_layout_engine(None)
@@ -169,5 +174,5 @@ def _chart(sides: list[Side], series: str, periods: int) -> str:
         return ax
 
     with _drawing:
-        drawn = Chart(series, title_of(series), draw, height=2.3).render("svg")
+        drawn = Chart(series, series, draw, height=2.3).render("svg")
     return f"data:image/svg+xml;base64,{b64encode(drawn).decode()}"

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
@@ -30,10 +31,12 @@ class Study:
     def __init__(
         self, scenario: Scenario, plugins: Sequence[Path], changed: Callable[[], Awaitable[None]]
     ) -> None:
-        self.scenario, self._plugins, self._changed = scenario, plugins, changed
+        self.scenario, self._changed = scenario, changed
+        self._plugins = [plugin.absolute() for plugin in plugins]
         self._folder = TemporaryDirectory(prefix="graftsim-", ignore_cleanup_errors=True)
-        # Not the scenario's own name, lest the command run the file that the user started from.
-        stem = re.sub(r"\W+", "-", scenario.name).strip("-") + "-study"
+        # Named by its contents, so that the command finds this file among other downloads.
+        mark = sha256(scenario.to_toml().encode()).hexdigest()[:6]
+        stem = re.sub(r"\W+", "-", scenario.name).strip("-") + f"-study-{mark}"
         self.file = Path(self._folder.name, f"{stem.lstrip('-')}.toml")
         self.results = self.file.with_suffix("")
         self.archive = self.file.with_suffix(".zip")

@@ -1,7 +1,6 @@
 """One browser tab: what its buttons do, and what it shows."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 
 from shiny import Session, reactive, render, ui
@@ -23,12 +22,15 @@ class Tab:
         self._form = Form(session, offer)
         self._watch: Watch | None = None
         self._study: Study | None = None
+        """The last that was asked for."""
+        self._earlier: Study | None = None
+        """The last to finish before it, which is kept until another does."""
         self._open = True
         self._news = reactive.Value(object())
         """Set anew whenever the watch or the study has moved on."""
         session.on_ended(self._end)
 
-        self._on(self._form.scenario, self._follow_the_controls, ignore_none=False)
+        self._on(self._form.to_watch, self._follow_the_controls, ignore_none=False)
         self._on(session.input.step, self._step)
         self._on(session.input.play, self._play_or_pause)
         self._on(session.input.reset, lambda: self._start_watching(period=0))
@@ -40,10 +42,7 @@ class Tab:
         self._show("study_status", self._study_status)
         self._show("study", self._study_results)
         reactive.effect(self._update_buttons)
-        self._addresses = {
-            name: session.dynamic_route(name, partial(self._file, name))
-            for name in ("scenario", "results", "report")
-        }
+        self._address = session.dynamic_route("files", self._file)
 
     def _on(self, event: Callable[[], object], act: Callable[[], object], **how: bool) -> None:
         @reactive.effect
@@ -81,53 +80,58 @@ class Tab:
         self._open = False
         if self._watch:
             self._watch.close()
-        if self._study:
-            await self._study.end()
+        for study in filter(None, (self._study, self._earlier)):
+            await study.end()
 
     def _follow_the_controls(self) -> None:
-        if self._form.scenario():
+        if self._form.to_watch():
             self._start_watching()
         elif self._watch:
             self._watch.play(False)
 
     def _start_watching(self, period: int | None = None, later_replications: int = 0) -> None:
         """By default at the period that was reached, so that a change shows what it does."""
-        if (scenario := self._form.scenario()) is None:
+        if (scenario := self._form.to_watch()) is None:
             return
         old, replication, playing = self._watch, 1, False
         if old:
             old.close()
             replication = old.replication + later_replications
             if period is None:
-                period, playing = old.period, old.playing
+                period, playing = old.reached, old.playing
         self._watch = Watch(scenario, replication, period or 0, self._changed)
         self._watch.play(playing)
 
     def _step(self) -> None:
-        if self._watch and self._form.scenario():
+        if self._watch and self._form.to_watch():
             self._watch.play(False)
             self._watch.step()
 
     def _play_or_pause(self) -> None:
-        if self._watch and self._form.scenario():
+        if self._watch and self._form.to_watch():
             self._watch.play(not self._watch.playing)
 
     def _start_study(self) -> None:
         if (scenario := self._form.to_study()) and not self._is_studying():
-            if self._study:
-                self._study.remove_files()
+            keep = self._finished()
+            for study in filter(None, {self._study, self._earlier} - {keep}):
+                study.remove_files()
+            self._earlier = keep
             self._study = Study(scenario, self._plugins, self._changed)
 
     def _cancel_study(self) -> None:
         if self._study:
             self._study.cancel()
 
+    def _finished(self) -> Study | None:
+        return self._study if self._study and self._study.state == "finished" else self._earlier
+
     def _is_studying(self) -> bool:
         return self._study is not None and self._study.state == "running"
 
     def _update_buttons(self) -> None:
         self._news()
-        watch, good = self._watch, self._form.scenario() is not None
+        watch, good = self._watch, self._form.to_watch() is not None
         can_step = good and watch is not None and watch.can_step
         enabled = {"step": can_step, "play": can_step, "reset": good, "others": good}
         enabled["run"] = self._form.to_study() is not None and not self._is_studying()
@@ -137,27 +141,37 @@ class Tab:
         ui.update_action_button("play", label="Pause" if watch and watch.playing else "Play")
 
     def _watch_status(self) -> str:
-        return filled("watch_status", watch=self._watch, good=self._form.scenario() is not None)
+        marked = {} if self._form.to_watch() else dict(self._form.marked())
+        marked.pop("replications", None)
+        return filled("watch_status", watch=self._watch, marked=marked)
 
     def _study_status(self) -> str:
-        study, scenario = self._study, self._form.to_study()
+        finished, scenario = self._finished(), self._form.to_study()
+        is_current = finished and scenario and scenario.to_toml() == finished.scenario.to_toml()
         return filled(
             "study_status",
-            study=study,
+            study=self._study,
             scenario=scenario,
-            outdated=study and scenario and scenario.to_toml() != study.scenario.to_toml(),
+            marked={} if scenario else self._form.marked(),
+            outdated=finished and not is_current,
             most=MAX_PEOPLE,
+            address=self._address,
         )
 
     def _study_results(self) -> str:
-        return filled("study", study=self._study, addresses=self._addresses)
+        return filled("study", study=self._finished(), address=self._address)
 
-    def _file(self, name: str, _: Request) -> Response:
-        study, fresh = self._study, {"Cache-Control": "no-store"}
-        if study and name == "scenario":
-            return FileResponse(study.file, headers=fresh, filename=study.file.name)
-        if not study or study.state != "finished":
-            return PlainTextResponse("No study has finished.", 404)
-        if name == "results":
-            return FileResponse(study.archive, headers=fresh, filename=study.archive.name)
-        return FileResponse(study.results / "report.html", headers=fresh)
+    def _file(self, request: Request) -> Response:
+        """The browser names a study and one of its three files, and never a path."""
+        name, wanted = (request.query_params.get(word) for word in ("study", "file"))
+        fresh = {"Cache-Control": "no-store"}
+        for study in filter(None, (self._finished(), self._study)):
+            if study.file.stem != name:
+                continue
+            if wanted == "scenario":
+                return FileResponse(study.file, headers=fresh, filename=study.file.name)
+            if study.state == "finished" and wanted == "results":
+                return FileResponse(study.archive, headers=fresh, filename=study.archive.name)
+            if study.state == "finished" and wanted == "report":
+                return FileResponse(study.results / "report.html", headers=fresh)
+        return PlainTextResponse("That study is not here. Run it again.", 404)

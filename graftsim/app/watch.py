@@ -21,6 +21,16 @@ _SECONDS_PER_PERIOD = 0.6
 _SECONDS_OF_PATIENCE = 0.5
 
 
+def watchable(scenario: Scenario) -> Scenario:
+    """The scenario at the middle of any uncertain inputs, unless too many people would arrive."""
+    if (size := scenario.points[0].population.size) > MAX_PEOPLE:
+        raise TooLargeError(
+            f"about {size:,.0f} people would arrive, and the limit for watching is "
+            f"{MAX_PEOPLE:,}. A study can take more."
+        )
+    return scenario.at_middle()
+
+
 class Watch:
     """It keeps a period ahead of what is shown, so that a step seldom has to wait."""
 
@@ -33,8 +43,8 @@ class Watch:
     ) -> None:
         self._scenario, self._point, self._changed = scenario, scenario.points[0], changed
         self.replication, self.periods = replication, self._point.settings.periods
-        self.period = min(period, self.periods)
-        """The one that is asked for."""
+        self.reached = period
+        """The period that the user has come to. A run that was cut short for now ends before it."""
         self.playing = False
         self.frame: str | None = None
         """The latest period to be drawn, as HTML."""
@@ -48,12 +58,17 @@ class Watch:
         self._task = asyncio.create_task(self._run())
 
     @property
+    def period(self) -> int:
+        """The one that is asked for."""
+        return min(self.reached, self.periods)
+
+    @property
     def can_step(self) -> bool:
         return self.period < self.periods and not self.error
 
     def step(self) -> None:
         if self.can_step:
-            self.period += 1
+            self.reached += 1
         self.play(self.playing)
 
     def play(self, playing: bool) -> None:
@@ -112,11 +127,6 @@ class Watch:
 
     def _draw(self, period: int) -> str:
         point = self._point
-        if (size := point.population.size) > MAX_PEOPLE:
-            raise TooLargeError(
-                f"about {size:,.0f} people would arrive, and the limit for watching is "
-                f"{MAX_PEOPLE:,}. Lower arrivals.per_period or periods, or run a study."
-            )
         self._models = self._models or [
             Model(self._scenario, table["label"], replication=self.replication)
             for table in point.policies
@@ -130,7 +140,7 @@ class Watch:
             return ""
         return filled(
             "watch",
-            scene=scene_of(point, self._models),
+            scene=scene_of(self._scenario, self._models),
             settings=point.settings,
             notes=point.notes,
             period=period,

@@ -1,14 +1,19 @@
+import io
 import shlex
 import signal
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
+from PIL import Image
 
 import graftsim
 from graftsim.analysis.report.parts import Chart
 from graftsim.policies import catalogue
+
+pytestmark = pytest.mark.slow
 
 
 def step_to(page, period):
@@ -42,9 +47,9 @@ def start_study(page, replications):
     page.click("#run")
 
 
-def download(page, what, folder):
+def download(page, what, folder, place="#study"):
     with page.expect_download() as started:
-        page.get_by_text(f"Download the {what}").click()
+        page.locator(place).get_by_text(f"Download the {what}").click()
     started.value.save_as(path := folder / started.value.suggested_filename)
     return path
 
@@ -79,10 +84,10 @@ def test_a_slider_changes_the_outcome_in_its_own_tab_alone(server, open_tab, unt
     page, other = open_tab(server, "lung"), open_tab(server, "lung")
     step_to(page, 3)
     step_to(other, 2)
-    page.get_by_role("slider", name="Arrivals: per period").fill("40")
+    page.get_by_role("slider", name="Arrivals per").fill("40")
     assert box(page, "arrivals.per_period").input_value() == "40"
     changes = {"arrivals.per_period": 40}
-    labels = ("direct-only", "two-three-way")
+    labels = page.locator(".totals h2").all_inner_texts()
     busier = [stepped("lung", label, 3, **changes)["transplants"] for label in labels]
     until(lambda: totals(page) == busier)
 
@@ -111,14 +116,16 @@ def test_it_plays_to_the_end_and_resets_and_labels_stay_text(server, open_tab):
     assert totals(page) == [0, 0]
 
 
-def test_a_bad_value_gets_the_commands_message_and_the_page_lives_on(server, open_tab, cli):
+def test_every_bad_value_is_marked_and_the_page_lives_on(server, open_tab):
     page = open_tab(server, "lung")
     rate = box(page, "departures.rate")
     rate.fill("7")
     page.wait_for_selector("#step:disabled")
-    message = message_beside(rate).inner_text()
-    assert cli("run", "lung", "--set", "departures.rate=7").err == f"error: lung: {message}\n"
-    box(page, "arrivals.per_period").fill("11")
+    assert "between 0 and 1" in message_beside(rate).inner_text()
+    (arrivals := box(page, "arrivals.per_period")).fill("-1")
+    page.wait_for_selector("[data-key='arrivals.per_period'][aria-invalid=true]")
+    assert page.locator("[aria-invalid=true]").count() == 2
+    arrivals.fill("10,5")
     rate.fill("100%")
     step_to(page, 1)
     assert message_beside(rate).inner_text() == ""
@@ -136,7 +143,7 @@ def test_the_browser_can_name_no_file(server, open_tab):
     assert page.title() == "mine · graftsim"
     page.click("#more summary")
     (initial := box(page, "arrivals.initial")).fill("mine.toml")
-    message_beside(initial).get_by_text("it should be a number").wait_for()
+    message_beside(initial).get_by_text("should be a number").wait_for()
     page.evaluate("Shiny.setInputValue('first', 'my plugin.py')")
     page.get_by_text("that is not in the list").wait_for()
 
@@ -153,34 +160,127 @@ def test_the_page_says_when_it_waits_for_the_compiler(server, open_tab):
     page.get_by_text("compiled on first use").wait_for(state="detached")
 
 
-def test_a_study_gives_the_same_numbers_as_its_command(
+def darkest(page):
+    """Of the pixels in which the totals are drawn, from 0 for black to 255."""
+    picture = Image.open(io.BytesIO(page.locator(".totals").first.screenshot()))
+    return np.asarray(picture.convert("L")).min()
+
+
+def test_too_many_arrivals_mark_their_box_and_dim_the_old_figures(server, open_tab, until):
+    page = open_tab(server, "kidney")
+    page.set_viewport_size({"width": 360, "height": 640})
+    step_to(page, 5)
+    assert darkest(page) < 60
+    (arrivals := box(page, "arrivals.per_period")).fill("1000")
+    page.wait_for_selector("[data-key='arrivals.per_period'][aria-invalid=true]")
+    message = message_beside(arrivals)
+    assert "limit for watching" in message.inner_text()
+    assert 0 <= message.bounding_box()["y"] <= 640 - message.bounding_box()["height"]
+    box(page, "departures.rate").fill("0.1")
+    until(lambda: darkest(page) > 150)
+    assert page.locator("[aria-invalid=true]").count() == 1
+    assert page.is_enabled("#run")
+    page.click("#watch_status a")
+    assert arrivals.evaluate("box => box === document.activeElement")
+    arrivals.fill("15")
+    page.wait_for_selector("#step:enabled")
+    until(lambda: darkest(page) < 60)
+
+
+def test_a_huge_number_is_refused_in_words(server, open_tab):
+    page = open_tab(server, "residency")
+    page.click("#more summary")
+    (capacity := box(page, "residency.capacity.capital")).fill("9" * 20)
+    message_beside(capacity).get_by_text("too large").wait_for()
+
+
+def test_typing_a_length_slowly_keeps_the_period_reached(server, open_tab):
+    page = open_tab(server, "lung")
+    step_to(page, 5)
+    page.click("#more summary")
+    box(page, "periods").fill("3")
+    page.wait_for_selector("#clock[data-period='3']")
+    box(page, "periods").press("6")
+    page.wait_for_selector("#clock progress[max='36']")
+    assert page.get_attribute("#clock", "data-period") == "5"
+
+
+def test_a_reload_keeps_every_setting_and_a_policy_never_meets_itself(server, open_tab):
+    page = open_tab(server, "lung")
+    before = page.locator(".totals h2").all_inner_texts()
+    page.select_option("#first", label=before[1])
+    box(page, "arrivals.per_period").fill("17")
+    page.get_by_role("tab", name="Study").click()
+    page.fill("#replications", "7")
+    page.reload()
+    page.wait_for_selector("#run:enabled")
+    assert page.input_value("#replications") == "7"
+    page.get_by_role("tab", name="Watch").click()
+    step_to(page, 1)
+    assert page.locator(".totals h2").all_inner_texts() == before[::-1]
+    assert totals(page, "arrivals") == [17, 17]
+
+
+def test_the_keyboard_alone_steps_changes_a_rate_and_runs_a_study(server, open_tab, until):
+    page = open_tab(server)
+
+    def tab_to(selector):
+        for _ in range(60):
+            page.keyboard.press("Tab")
+            if page.evaluate("wanted => document.activeElement.matches(wanted)", selector):
+                return
+        raise AssertionError(f"Tab never reaches {selector}")
+
+    tab_to("[type=range]")
+    page.keyboard.press("End")
+    page.wait_for_selector("#step:enabled")
+    tab_to("#step")
+    page.keyboard.press("Enter")
+    until(lambda: totals(page, "arrivals")[0] >= 50)
+    tab_to("[role=tab]")
+    page.keyboard.press("ArrowRight")
+    tab_to("#run")
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#report")
+    tab_to("#study a[download]")
+
+
+def test_two_studies_in_one_folder_each_give_their_own_numbers(
     server, open_tab, cli, tmp_path, monkeypatch
 ):
-    page = open_tab(server)
-    box(page, "arrivals.per_period").fill("9")
-    start_study(page, 1_000_000)
-    page.get_by_text("the limit for this page is 5,000,000").wait_for()
-    assert graftsim_command(page) == ["run", "mine-study.toml", "--plugin", "my plugin.py"]
-    assert "replications = 1000000" in download(page, "scenario", tmp_path).read_text()
-
-    start_study(page, 4)
-    assert server.label in page.frame_locator("#report").locator("#finding").inner_text()
-    assert "per_period = 9" in download(page, "scenario", tmp_path).read_text()
-    with zipfile.ZipFile(download(page, "results", tmp_path)) as results:
-        summary = results.read("mine-study/summary.csv")
+    page, found = open_tab(server), []
+    for arrivals in ("9", "10"):
+        box(page, "arrivals.per_period").fill(arrivals)
+        page.wait_for_selector("#outdated" if found else "#step:enabled", state="attached")
+        start_study(page, 4)
+        page.wait_for_selector("#outdated", state="detached")
+        assert server.label in page.frame_locator("#report").locator("#finding").inner_text()
+        file = download(page, "scenario", tmp_path)
+        assert f"per_period = {arrivals}" in file.read_text()
+        with zipfile.ZipFile(download(page, "results", tmp_path)) as results:
+            found.append((graftsim_command(page), results.read(f"{file.stem}/summary.csv")))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Chart, "render", lambda chart, suffix: b"")
     monkeypatch.setattr(catalogue, "_entries", dict(catalogue.policies()))
-    Path("my plugin.py").write_text((server.folder / "my plugin.py").read_text())
-    assert cli(*graftsim_command(page)).status == 0
-    assert Path("results/mine-study/summary.csv").read_bytes() == summary
+    for command, summary in found:
+        assert cli(*command).status == 0
+        assert Path("results", Path(command[1]).stem, "summary.csv").read_bytes() == summary
+    assert found[0][1] != found[1][1]
 
-    box(page, "arrivals.per_period").fill("10")
-    page.wait_for_selector("#outdated")
+    start_study(page, 1_000_000)
+    page.get_by_text("the limit for this page is 5,000,000").wait_for()
+    refused = download(page, "scenario", tmp_path, "#study_status")
+    assert "replications = 1000000" in refused.read_text()
+    assert graftsim_command(page, "#study_status")[1] == refused.name
+    assert zipfile.is_zipfile(download(page, "results", tmp_path))
+
+    box(page, "arrivals.per_period").fill("many")
+    page.wait_for_selector("#study_status [data-mend]")
+    assert page.is_visible("#outdated")
 
 
-def graftsim_command(page):
-    program, *arguments = shlex.split(page.inner_text("#command"))
+def graftsim_command(page, place="#study"):
+    program, *arguments = shlex.split(page.inner_text(f"{place} .command"))
     assert program == "graftsim"
     return arguments
 
@@ -208,6 +308,7 @@ def test_ctrl_c_leaves_no_worker(own_server, open_tab, until):
     workers = until(own_server.workers)
     own_server.process.send_signal(signal.SIGINT)
     page.get_by_text("The page has lost its server").wait_for()
+    assert page.locator("input:enabled, select:enabled, .action-button:enabled").count() == 0
     assert until(lambda: own_server.process.poll() is not None)
     assert own_server.process.returncode == 0
     assert have_ended(workers) and not own_server.leftovers()

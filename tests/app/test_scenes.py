@@ -8,13 +8,15 @@ from graftsim.app.pages import filled
 from graftsim.app.scenes import scene_of
 from graftsim.scenarios.catalogue import scenario_files
 
+TITLES = ("Who has been transplanted", "Who has left", "Who is still waiting")
+
 
 def watched(scenario, periods):
     point = scenario.points[0]
     models = [graftsim.Model(scenario, table["label"]) for table in point.policies]
     for model in models * periods:
         model.step()
-    scene = scene_of(point, models)
+    scene = scene_of(scenario, models)
     page = filled(
         "watch", scene=scene, settings=point.settings, notes=[], period=periods, replication=1
     )
@@ -41,28 +43,67 @@ def grafts_made(model, period):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", scenario_files())
 def test_every_built_in_scenario_is_shown_as_its_agents_have_it(name):
-    offer = Offer(name)
-    pair = [offer.policies[position] for position in offer.first_pair]
-    scenario = offer.chosen(pair, {control.key: control.start for control in offer.controls})
+    scenario = opened(name).at_middle()
     scene, models, _ = watched(scenario, min(3, scenario.points[0].settings.periods))
     for number, (side, model) in enumerate(zip(scene.sides, models, strict=True)):
         assert side.totals["departed"] == model.totals()["departed"]
         assert side.timeline["queue"][-1] == model.totals()["queue"]
-        for rows in scene.waiting.values():
-            assert sum(counts[number] for _, counts in rows) == side.totals["still_waiting"]
-        for rows in scene.transplanted.values():
-            assert sum(counts[number] for _, counts in rows) == model.totals()["transplants"]
-        assert scene.transplanted or name != "cooperation"
-        if side.regions:
+        arrivals, served, *others = side.totals.values()
+        assert arrivals == served + sum(others)
+        for title, total in zip(TITLES, (served, *others), strict=True):
+            for rows in scene.bars.get(title, {}).values():
+                assert sum(counts[number] for _, counts in rows) == total
+        if "placements" in side.totals:
+            (ranks,) = scene.bars["Where doctors were placed"].values()
+            firsts = [d for d in model.doctors if d.hospital and d.hospital.number == d.choices[0]]
+            assert ranks[0][1][number] == len(firsts)
+            assert sum(counts[number] for _, counts in ranks) == served
             assert [r["staffing"] for r in side.regions] == [r.staffing for r in model.regions]
             continue
         waiting = [p for p in model.patients.values() if p.state in ("waiting", "booked")]
-        by_blood = {blood: counts[number] for blood, counts in scene.waiting["blood"]}
+        rows = scene.bars[TITLES[-1]]["By blood type"]
+        by_blood = {blood: counts[number] for blood, counts in rows}
         assert Counter(by_blood) == Counter(patient.blood for patient in waiting)
         if side.run and not any(shape.hidden for shape, _ in side.run.shapes):
             assert grafts_drawn(side.run) == grafts_made(model, side.run.operated)
+
+
+def opened(name, changes=None):
+    offer = Offer(name)
+    return offer.chosen([offer.policies[position] for position in offer.first_pair], changes or {})
+
+
+def test_the_questions_measure_is_shown_for_its_group():
+    scenario = opened("lung").with_changes({"question": {"group": "blood=O"}})
+    scene, models, _ = watched(scenario, 4)
+    for side, model in zip(scene.sides, models, strict=True):
+        served = [p for p in model.patients.values() if (p.blood, p.state) == ("O", "transplanted")]
+        assert list(side.figures.values()) == [str(len(served))]
+
+
+def test_a_member_who_withholds_matches_at_home_and_the_shares_add_up():
+    scene, _, page = watched(opened("cooperation", {"policies.*.by_member.a": "withhold"}), 8)
+    for side in scene.sides:
+        withholder, *sharers = side.accounts
+        assert withholder.strategy == "withhold" and withholder.transplants > withholder.matched
+        assert all(each.transplants == each.matched for each in sharers)
+        owed = sum(each.fair_share for each in side.accounts)
+        assert owed == pytest.approx(sum(each.matched for each in side.accounts))
+    assert "Fair shares" in page
+
+
+def test_the_slots_drawn_add_up_to_the_studys_own_counts():
+    scenario = opened("transplant-slots").with_policies("plain-da", "hierarchical-da")
+    short = over = 0
+    for period in (1, 2, 3):
+        scene, models, _ = watched(scenario, period)
+        short += sum(region["shortfall"] for region in scene.sides[0].regions)
+        over += sum(max(r["staffing"] - r["cap"], 0) for r in scene.sides[0].regions)
+    counts = models[0].record().counts
+    assert (short, over) == (counts["slot_shortfall"], counts["slots_over_cap"]) != (0, 0)
 
 
 def test_the_last_run_is_the_last_whose_surgery_has_come():

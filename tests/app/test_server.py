@@ -14,6 +14,8 @@ HANDSHAKE = {
     "Sec-WebSocket-Key": "dGhlIHNhbXBsZSBub25jZQ==",
 }
 
+pytestmark = pytest.mark.slow
+
 
 def status(server, path, headers, method="GET"):
     place = urlsplit(server.address)
