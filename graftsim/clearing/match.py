@@ -18,6 +18,7 @@ from graftsim.errors import InputError
 from graftsim.formats.pool_file import PoolFile
 from graftsim.formats.pools import read_pool
 from graftsim.matching.arrays import Bools
+from graftsim.matching.cooperation.joint_pool import as_options
 from graftsim.matching.failure import FailureChance
 from graftsim.matching.markets import MARKETS
 from graftsim.matching.optimiser import expected_transplants, in_some_exchange
@@ -31,7 +32,7 @@ from graftsim.policies.options import (
     resolve,
     second_choice_of,
 )
-from graftsim.policies.protocol import Policy
+from graftsim.policies.protocol import Policy, WithNotes, WithOwnShapes
 from graftsim.policies.review import review
 
 if TYPE_CHECKING:
@@ -86,10 +87,11 @@ def match_pool(
 
     rng = np.random.default_rng(seed)
     stages = clear(pool, market, chosen, name, rng, second_choice_of(table))
-    notes += getattr(chosen, "notes", ())
+    if isinstance(chosen, WithNotes):
+        notes += chosen.notes
     unmatched, expected = _unmatched(stages, chosen, pool.deadline), None
     if failures:
-        failures["max_size"] = getattr(chosen, "max_size", "unlimited")
+        failures["max_size"] = as_options(declared(chosen).limits)[0]
         expected = sum(expected_transplants(m, pool, **failures) for _, pool, m in stages)
     return MatchResult(file, table, declared(chosen), stages, unmatched, tuple(notes), expected)
 
@@ -171,7 +173,7 @@ def _unmatched(stages: list[Cleared], policy: Policy, deadline: float | None) ->
 
 def _in_some_exchange(pool: Pool, policy: Policy, asked: Bools) -> tuple[Bools, Bools]:
     """Those found in an exchange, and those for whom time ran out."""
-    if own_rule := getattr(policy, "in_some_exchange", None):
-        return own_rule(replace(pool, deadline=None)), np.zeros_like(asked)
-    limits = {k: getattr(policy, k) for k in ("max_size", "max_chain") if hasattr(policy, k)}
-    return in_some_exchange(pool, asked=asked, **limits)
+    if isinstance(policy, WithOwnShapes):
+        return policy.in_some_exchange(replace(pool, deadline=None)), np.zeros_like(asked)
+    size, chain = as_options(declared(policy).limits)
+    return in_some_exchange(pool, asked=asked, max_size=size, max_chain=chain)

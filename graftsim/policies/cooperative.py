@@ -26,7 +26,7 @@ class Allotment(NamedTuple):
 @policy("cooperative")
 @dataclass(frozen=True, kw_only=True)
 class Cooperative:
-    """Regions or hospitals choose what to report, and a rule shares out the transplants."""
+    """A joint programme of regions or hospitals, whose rule shares out the transplants."""
 
     members: Literal["regions", "hospitals"] = "regions"
     rule: Literal["lottery", "individually-rational", "balanced", "credits"] = "lottery"

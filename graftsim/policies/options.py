@@ -74,7 +74,7 @@ def build(table: Mapping[str, Any] | str, market: str) -> Any:
     options = resolve(table, market)
     if is_ceiling(options):
         raise InputError(f"{NOT_A_POLICY}. For the most transplants now, use 'static-optimal'.")
-    return find(options["name"]).build(options)
+    return find(options.pop("name")).build(options)
 
 
 def deals_slots(table: PolicyTable) -> bool:
@@ -92,7 +92,7 @@ def second_choice_of(table: PolicyTable, inherited: SecondChoice = "never") -> S
     entry = find(table["name"])
     chosen = table.get("second_choice", inherited) if _means_second_choice(entry) else inherited
     if chosen == "never" or entry.declares.takes_second_choice:
-        return chosen  # type: ignore[no-any-return]
+        return chosen
     advice = "Remove it, or use a policy on the optimiser, such as two-three-way."
     if not entry.built_in:
         advice = (

@@ -73,21 +73,22 @@ def review_points(people: Pool, option: str, table: Points) -> Iterator[str]:
     counted = ~people.compatible
     for key in table:
         earned = points_of(people, option, {key: 1}, counted)
-        name = _parts(key)[0]
+        name = parts_of(key)[0]
         if name in _PRA and len(people) and np.isnan(people.pra).all():
             raise InputError(f"{option}.{key}: no patient here has a PRA. Remove it.")
         if name not in _WAITS and not earned.any():
             yield f"none of the {len(people):,} patients looked at earns {option}.{key}."
 
 
-def _parts(key: str) -> tuple[str, str | None, str]:
+def parts_of(key: str) -> tuple[str, str | None, str]:
+    """Its name, and for a group the sign and what follows it."""
     found = _KEY.fullmatch(key)
     assert found, "check_points has passed it"
     return found[1], found[2], found[3]
 
 
 def _earned(pool: Pool, key: str, counted: Bools) -> NDArray[Any]:
-    name, sign, wanted = _parts(key)
+    name, sign, wanted = parts_of(key)
     values, levels, known = _values(pool, name)
     if name in pool.traits and (numbers := numbers_of(pool, name)) is not None:
         values, answer = numbers, yes_or_no(wanted or "")
@@ -105,7 +106,7 @@ def _earned(pool: Pool, key: str, counted: Bools) -> NDArray[Any]:
             raise InputError(f"{name} has no level {wanted!r}. {suggest(wanted, levels)}")
         return np.asarray(values == wanted)
     if sign is None:
-        return np.nan_to_num(values)
+        return np.asarray(np.nan_to_num(values))
     return _in_group(values, name, sign, wanted)
 
 
@@ -159,4 +160,4 @@ def _waits(pool: Pool, name: str) -> Floats:
         return pool.wait.astype(np.float64)
     if pool.period_days is None:
         raise InputError("a period's length is unknown. Add period_days, or use periods_waited.")
-    return pool.wait * (pool.period_days / _DAYS_PER_YEAR)
+    return np.asarray(pool.wait * pool.period_days / _DAYS_PER_YEAR, np.float64)

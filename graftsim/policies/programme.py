@@ -25,7 +25,8 @@ class Round:
 
     def policy(self) -> Any:
         """A fresh instance of the round's policy, whose options are checked already."""
-        return find(self.table["name"]).build(self.table)
+        options = {k: v for k, v in self.table.items() if k not in ("name", "label", "every")}
+        return find(self.table["name"]).build(options)
 
     @cached_property
     def declares(self) -> Declared:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 from numpy.random import Generator
 
 from graftsim.errors import InputError, RuleError, TooLargeError
+from graftsim.matching.arrays import Bools
 from graftsim.matching.exchange import Limits, Matching, Priority
 from graftsim.matching.gifts import serve_single_patients
 from graftsim.matching.markets import Market
@@ -30,6 +31,21 @@ class Policy(Protocol):
     """
 
     def match(self, pool: Pool, rng: Generator) -> Matching: ...
+
+
+@runtime_checkable
+class WithNotes(Protocol):
+    """A policy with something to say of its last matching, which `match` prints."""
+
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+
+@runtime_checkable
+class WithOwnShapes(Protocol):
+    """A policy that allows only some of the exchanges within its limits."""
+
+    def in_some_exchange(self, pool: Pool) -> Bools: ...
 
 
 class JointPolicy(Protocol):

@@ -32,7 +32,7 @@ class Isolated:
 @policy("slk-integrated", markets=["liver-kidney"])
 @dataclass(frozen=True, kw_only=True)
 class Integrated:
-    """As slk-isolated, and liver-kidney patients also swap with kidney and liver patients."""
+    """Two-way exchanges in which liver-kidney patients also swap with kidney and liver patients."""
 
     declares = Declaration(looks_ahead=False, uses_optimiser=True)
 
