@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from graftsim.cli import studies
-from graftsim.cli.output import note
+from graftsim.cli.output import note, print_report
 
 
 def command(
@@ -17,6 +17,13 @@ def command(
     ] = None,
     replications: Annotated[
         int | None, typer.Option(help="In place of the scenario's number.", metavar="N")
+    ] = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(
+            help="Add replications (to 10,000) until differences are known to ± X.",
+            metavar="X",
+        ),
     ] = None,
     seed: studies.Seed = None,
     jobs: studies.Jobs = None,
@@ -39,11 +46,18 @@ def command(
     )
     folder = out or Path("results", scenario.name)
     with studies.watched(scenario.name) as progress:
-        from graftsim.cli.run_output import print_results
+        from graftsim.analysis.report.runs import run_report
+        from graftsim.studies.results import view_of
         from graftsim.studies.running import run
 
         results = run(
-            scenario, out=folder, jobs=jobs, cluster=cluster, force=force, progress=progress
+            scenario,
+            out=folder,
+            precision=precision,
+            jobs=jobs,
+            cluster=cluster,
+            force=force,
+            progress=progress,
         )
-    print_results(results)
+    print_report(run_report(view_of(results)))
     note(f"The results are in {folder}. Open {folder / 'report.html'} for the figures.")

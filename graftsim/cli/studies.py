@@ -78,7 +78,7 @@ def watched(name: str) -> Iterator[Callable[[int, int], None]]:
             if done:
                 note(f"{done:,} of the {wanted:,} replications are in the folder already.")
             bar.add_task(name, total=wanted, completed=done)
-        bar.update(bar.task_ids[0], completed=done)
+        bar.update(bar.task_ids[0], total=wanted, completed=done)
         if bar.disable and time.monotonic() > last_line + _SECONDS_BETWEEN_LINES:
             note(f"{done:,} of {wanted:,} replications")
             last_line = time.monotonic()

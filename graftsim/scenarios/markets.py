@@ -20,12 +20,12 @@ from graftsim.matching.homes import Homes
 from graftsim.matching.traits import Trait, shareable
 from graftsim.policies.options import PolicyTable, deals_slots, is_ceiling
 from graftsim.policies.programme import Round, rounds_of
-from graftsim.policies.protocol import review
+from graftsim.policies.review import review
 from graftsim.scenarios import cooperation
 
 if TYPE_CHECKING:
-    from graftsim.environment.model import OrganModel
-    from graftsim.environment.residency.model import ResidencyModel
+    from graftsim.environment.organ_market import OrganMarket
+    from graftsim.environment.residency.market import ResidencyMarket
 
 _TESTED_ONCE = (
     "A graft that has passed its last-minute test passes whenever it is booked again, as a "
@@ -47,10 +47,10 @@ class Setup(Protocol):
     @property
     def population(self) -> Population | DoctorPopulation: ...
     @property
-    def model_class(self) -> "type[OrganModel | ResidencyModel]": ...
+    def market_class(self) -> "type[OrganMarket | ResidencyMarket]": ...
     @property
     def model_arguments(self) -> tuple[Any, ...]:
-        """What its model takes after the settings, the history, the policy and the generator."""
+        """What that class takes after the settings, the history, the policy and the generator."""
 
     def with_settings(self, settings: Settings) -> Self:
         """The same market with other numbers. It reads no file."""
@@ -80,10 +80,10 @@ class OrganSetup:
         self._forecast = Forecast(self.population)
 
     @property
-    def model_class(self) -> "type[OrganModel]":
-        from graftsim.environment.model import OrganModel
+    def market_class(self) -> "type[OrganMarket]":
+        from graftsim.environment.organ_market import OrganMarket
 
-        return OrganModel
+        return OrganMarket
 
     @property
     def model_arguments(self) -> tuple[Any, ...]:
@@ -194,10 +194,10 @@ class ResidencySetup:
         self.population = DoctorPopulation(settings)
 
     @property
-    def model_class(self) -> "type[ResidencyModel]":
-        from graftsim.environment.residency.model import ResidencyModel
+    def market_class(self) -> "type[ResidencyMarket]":
+        from graftsim.environment.residency.market import ResidencyMarket
 
-        return ResidencyModel
+        return ResidencyMarket
 
     def with_settings(self, settings: Settings) -> Self:
         return type(self)(settings)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.measures import MOST_HOSPITAL_GROUPS, Measures
+from graftsim.analysis.metrics import METRICS
 from graftsim.environment.log import EventLog
 from graftsim.environment.populations.population import Population
 from graftsim.environment.record import Record
@@ -29,8 +30,7 @@ from graftsim.scenarios.markets import Setup, setup_of
 from graftsim.scenarios.uncertain import Distribution
 
 if TYPE_CHECKING:
-    from graftsim.environment.model import OrganModel
-    from graftsim.environment.residency.model import ResidencyModel
+    from graftsim.environment.model import MarketModel
 
 INPUTS = "inputs"
 """The group under which a replication's measures hold the values that it drew."""
@@ -129,10 +129,6 @@ class Point:
                 refusal = error
         raise refusal.within("uncertain: the ranges hardly ever give values that go together")
 
-    @property
-    def model_class(self) -> "type[OrganModel | ResidencyModel]":
-        return self.setup.model_class
-
     def model_arguments(
         self, history: History | Doctors, policy: PolicyTable, replication: int
     ) -> tuple[Any, ...]:
@@ -143,8 +139,12 @@ class Point:
 
     def model(
         self, history: History | Doctors, policy: PolicyTable, replication: int
-    ) -> "OrganModel | ResidencyModel":
-        return self.model_class(*self.model_arguments(history, policy, replication))
+    ) -> "MarketModel":
+        from graftsim.environment.model import MarketModel
+
+        return MarketModel(
+            self.setup.market_class, *self.model_arguments(history, policy, replication)
+        )
 
     def simulate(self, history: History | Doctors, policy: PolicyTable, replication: int) -> Record:
         model = self.model(history, policy, replication)
@@ -171,6 +171,21 @@ class Point:
                     point.ceilings.add_shares(label, record, measures, bounds)
             measures.metrics.update({(INPUTS, key): value for key, value in point.drawn.items()})
             yield label, record, measures
+
+    def measured(self) -> Iterator[tuple[str, str]]:
+        """The groups and metrics that a replication will give, from models that have not run."""
+        history = self.population.history(1)
+        for policy in self.policies:
+            if not is_ceiling(policy):
+                record, follow_up = (
+                    self.model(history, policy, 1).record(),
+                    self.follow_ups[policy["label"]],
+                )
+                yield from self.setup.measure(record, self.settings, follow_up).metrics
+        if self.ceilings:
+            yield from (
+                ("all", name) for name in METRICS if name.endswith(("hindsight", "whole_run"))
+            )
 
     def measures_so_far(self, label: str, record: Record, period: int) -> Measures:
         """Those of a run that has reached this period, counting its warm-up too."""

@@ -1,6 +1,6 @@
 """The `[question]` table: what a study is judged by."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -9,7 +9,6 @@ from graftsim.analysis.metrics import METRICS
 from graftsim.analysis.words import CROSSED, trait_of
 from graftsim.environment.settings.schema import Chance, Table
 from graftsim.errors import InputError, suggest
-from graftsim.policies.options import is_ceiling
 from graftsim.scenarios.point import Point
 
 
@@ -78,7 +77,7 @@ class Question(Table):
     def _check_measured(self, points: Sequence[Point]) -> None:
         metric = self.metric_at(points[0])
         measured: dict[tuple[str, str], None] = {}
-        for group, name in (pair for point in points for pair in _measured(point)):
+        for group, name in (pair for point in points for pair in point.measured()):
             if name in METRICS and METRICS[name].better:
                 if (group, name) == (self.group, metric):
                     return
@@ -104,18 +103,3 @@ class Question(Table):
             f"question.group = {self.group!r}: {fault}. {suggest(self.group, groups)}",
             key="question.group",
         )
-
-
-def _measured(point: Point) -> Iterator[tuple[str, str]]:
-    """The groups and metrics that a point will give, from models that have not yet run."""
-    history = point.population.history(1)
-    for policy in point.policies:
-        if is_ceiling(policy):
-            yield from (
-                ("all", name) for name in METRICS if name.endswith(("hindsight", "whole_run"))
-            )
-        else:
-            record = point.model(history, policy, 1).record()
-            yield from point.setup.measure(
-                record, point.settings, point.follow_ups[policy["label"]]
-            ).metrics

@@ -154,6 +154,10 @@ class Scenario:
         varied = [*self.sweep, *self.uncertain]
         idle_keys.check_effect(self.points, varied)
 
+        for point in self.points:
+            if point.settings.crossed_groups and not self.question.crossed:
+                next(point.measured())  # It refuses a trait that nobody has.
+
         # A change may leave nothing for the question or a source to refer to. They then lapse.
         self.notes: list[str] = []
         if sound and sound.get("question") == keys.get("question"):

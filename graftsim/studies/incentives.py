@@ -29,6 +29,7 @@ from graftsim.scenarios.resolved import fingerprint
 from graftsim.scenarios.scenario import Scenario
 from graftsim.scenarios.sweep import column_values
 from graftsim.studies.folder import Manifest, code_fingerprint, table_path
+from graftsim.studies.pace import slow_parts
 from graftsim.studies.results import Incentives
 from graftsim.studies.running import as_scenario, run_study
 from graftsim.studies.store import row_groups
@@ -146,13 +147,18 @@ def _study_of(scenario: Scenario, asked: Sequence[str], tolerance: float) -> Stu
             for job, swept in zip(jobs, values, strict=True)
         ],
     }
+    if len(kinds := {policy.members for policy in joint}) == 1:
+        manifest["member"] = kinds.pop().removesuffix("s")
 
     def finish(folder: Path) -> None:
         _write_tables(folder, jobs, values, tolerance)
 
+    slow = slow_parts(
+        [replace(job.point, policies=tuple(t.table for t in job.trials)) for job in jobs]
+    )
     replications = [scenario.replications] * len(jobs)
     return Study(
-        jobs, replications, ["counts"], manifest, finish, plugins, None, scenario.to_toml()
+        jobs, replications, ["counts"], manifest, finish, plugins, scenario.to_toml(), slow
     )
 
 

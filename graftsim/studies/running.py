@@ -3,15 +3,16 @@
 import json
 import shutil
 import tempfile
+import warnings
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from graftsim.analysis.uncertainty import fewest_replications
 from graftsim.plugins.loading import Plugins
 from graftsim.policies.catalogue import find
 from graftsim.policies.explanation import explain
@@ -22,8 +23,10 @@ from graftsim.scenarios.scenario import Scenario
 from graftsim.scenarios.sweep import column_values
 from graftsim.studies.folder import LARGE_TABLES, ORGAN_TABLES, Manifest, code_fingerprint
 from graftsim.studies.job import PointJob, trait_columns
+from graftsim.studies.pace import slow_parts
+from graftsim.studies.precision import check_precision, conduct_until
 from graftsim.studies.results import Results, load
-from graftsim.studies.study import Progress, Study, conduct
+from graftsim.studies.study import Progress, Study, conduct, explaining_a_full_disk
 from graftsim.studies.summaries import write_summaries
 
 
@@ -32,6 +35,7 @@ def run(
     *,
     out: str | PathLike[str] | None = None,
     replications: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
@@ -42,10 +46,27 @@ def run(
 
     With `out`, the results folder is written as replications finish, and a study that it holds
     is resumed. Without, the results last as long as the object, or until `save`. `jobs` defaults
-    to all cores, and `cluster` is the address of a dask scheduler.
+    to all cores, and `cluster` is the address of a dask scheduler. With `precision`,
+    replications are added until the question's differences are known to plus or minus that much.
     """
-    study = study_of(as_scenario(scenario, replications, seed))
-    return run_study(study, out, jobs=jobs, cluster=cluster, force=force, progress=progress)
+    chosen = as_scenario(scenario, replications, seed)
+    how: dict[str, Any] = {"jobs": jobs, "cluster": cluster, "force": force, "progress": progress}
+    fewest = fewest_replications(len(chosen.uncertain)) if chosen.uncertain else 1
+    if precision is None:
+        if chosen.replications < fewest:
+            warnings.warn(
+                f"{chosen.replications:,} replications are too few to tell which uncertain inputs "
+                f"matter. That takes at least {fewest:,}.",
+                stacklevel=2,
+            )
+        return run_study(study_of(chosen), out, **how)
+
+    def study_with(count: int) -> Study:
+        return study_of(chosen.with_changes({"replications": count}))
+
+    check_precision(chosen, precision)
+    least = max(chosen.replications, fewest)
+    return _results_of(partial(conduct_until, precision, study_with, least, **how), out)
 
 
 def as_scenario(
@@ -59,12 +80,19 @@ def as_scenario(
 
 def run_study(study: Study, out: str | PathLike[str] | None, **how: Any) -> Results:
     """The study's results, in `out` with a report, or else in a folder that goes when they do."""
+    return _results_of(partial(conduct, study, **how), out)
+
+
+def _results_of(fill: Callable[[Path], None], out: str | PathLike[str] | None) -> Results:
     if out is not None:
-        conduct(replace(study, report=_write_report), Path(out), **how)
-        return load(out)
+        fill(Path(out))
+        # Last, on a complete folder, so that a failure here loses nothing.
+        with explaining_a_full_disk(Path(out)):
+            (results := load(out)).report()
+        return results
     folder = Path(tempfile.mkdtemp(prefix="graftsim-"))
     try:
-        conduct(study, folder, **how)
+        fill(folder)
         results = load(folder)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
@@ -109,6 +137,7 @@ def study_of(scenario: Scenario) -> Study:
         partial(write_summaries, manifest=manifest),
         plugins,
         scenario=scenario.to_toml(),
+        slow_parts=slow_parts(points),
     )
 
 
@@ -146,7 +175,3 @@ def _policy_names(table: PolicyTable) -> Iterator[str]:
     for inner in (table.get("within"), table.get("national"), *table.get("by_region", {}).values()):
         if inner:
             yield from _policy_names(inner)
-
-
-def _write_report(folder: Path) -> None:
-    load(folder).report()

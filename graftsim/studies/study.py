@@ -13,6 +13,7 @@ from graftsim.plugins.loading import Plugins
 from graftsim.studies import workers
 from graftsim.studies.batches import BatchRunner, Job
 from graftsim.studies.folder import STORE, Manifest, claimed, is_unfinished, remove_results
+from graftsim.studies.pace import warning_if_long
 from graftsim.studies.reuse import Provenance, StaleResultsError, check_saved_replications
 from graftsim.studies.store import Store
 
@@ -33,10 +34,10 @@ class Study:
     finish: Callable[[Path], None]
     """Writes the summaries, once the tables are whole."""
     plugins: Plugins = field(default_factory=Plugins)
-    report: Callable[[Path], object] | None = None
-    """Runs last, on a complete folder, so that its failure loses nothing."""
     scenario: str | None = None
     """The text of `scenario.toml`."""
+    slow_parts: Sequence[str] = ()
+    """What to tell a user if the study proves long."""
 
 
 def conduct(
@@ -59,7 +60,7 @@ def conduct(
         # The very command that was interrupted must resume, even if it says --force.
         start_afresh = force and not is_unfinished(folder, study.manifest)
         stack.enter_context(claimed(folder, study.manifest["study"], force=start_afresh))
-        stack.enter_context(_explaining_a_full_disk(folder))
+        stack.enter_context(explaining_a_full_disk(folder))
         try:
             _complete(study, folder, runner, progress)
         except StaleResultsError:
@@ -81,27 +82,30 @@ def _complete(study: Study, folder: Path, runner: BatchRunner, progress: Progres
         with replacing(folder / "scenario.toml") as draft:
             draft.write_text(study.scenario, encoding="utf-8")
 
-    _restarting_lost_workers(lambda: _run_missing(store, runner, provenance, progress))
+    _restarting_lost_workers(lambda: _run_missing(study, store, runner, provenance, progress))
     store.merge()
     study.finish(folder)
     provenance.write_manifest(complete=True)
-    if study.report:
-        study.report(folder)
 
 
 def _run_missing(
-    store: Store, runner: BatchRunner, provenance: Provenance, progress: Progress | None
+    study: Study,
+    store: Store,
+    runner: BatchRunner,
+    provenance: Provenance,
+    progress: Progress | None,
 ) -> None:
     gaps = store.missing()
     wanted = sum(store.wanted)
     done = wanted - sum(len(gap.replications) for gap in gaps)
     if progress:
         progress(done, wanted)
-    with closing(runner.run(gaps)) as batches:
+    with closing(runner.run(gaps)) as batches, warning_if_long(study.slow_parts) as tell_left:
         for finished in batches:
             provenance.add(finished)
             store.keep(finished.batch, finished.packed_tables)
             done += len(finished.batch.replications)
+            tell_left(wanted - done)
             if progress:
                 progress(done, wanted)
 
@@ -114,7 +118,7 @@ def _restarting_lost_workers(step: Callable[[], None]) -> None:
 
 
 @contextmanager
-def _explaining_a_full_disk(folder: Path) -> Iterator[None]:
+def explaining_a_full_disk(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -5,7 +5,6 @@ import gc
 import logging
 import os
 import pickle
-import queue
 import signal
 import threading
 import time
@@ -21,6 +20,7 @@ from concurrent.futures import (
 from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 import psutil
 
@@ -50,23 +50,25 @@ def on_cores(jobs: int, tasks: Iterable[Callable[[], _T]]) -> Iterator[_T]:
     pool = ProcessPoolExecutor(
         jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
     )
+    out: WeakSet[Future[_T]] = WeakSet()
+
+    def submit(task: Callable[[], _T]) -> Future[_T]:
+        future: Future[_T] = pool.submit(task)
+        out.add(future)
+        return future
+
     try:
-        yield from _as_finished(pool.submit, tasks, 3 * jobs)
+        yield from _as_finished(submit, tasks, 2 * jobs)
     except BrokenExecutor:
         raise WorkerLostError(
             "a worker process was killed, perhaps for lack of memory. Finished replications are "
             "kept: run the same command again, with a lower --jobs if memory is short."
         ) from None
     finally:
-        _forget_unsent_tasks(pool)
+        # joblib 1.6 trips over unsent tasks in killing its workers. So few are all sent at once.
+        while not all(future.running() or future.done() for future in out):
+            time.sleep(0.001)
         pool.shutdown(kill_workers=True)
-
-
-def _forget_unsent_tasks(pool: Any) -> None:
-    """In killing its workers, joblib 1.6 drops these tasks, then looks them up by their ids."""
-    with suppress(queue.Empty, AttributeError):
-        while True:
-            pool._work_ids.get_nowait()
 
 
 class Cluster:
