@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
-from graftsim.analysis import members, organ_metrics, residency_metrics
+from graftsim.analysis import members, organ_metrics, residency_metrics, worth
 from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.measures import Measures
 from graftsim.environment.outlook import Forecast
@@ -115,9 +115,10 @@ class OrganSetup:
                 settings.surgery.failure.at(self.population.sample.patients.pra)
             except InputError as error:
                 raise error.within("surgery.crossmatch_failure") from None
-        if not settings.surgery.failure:
-            return []
-        return [_RETESTED if settings.surgery.retest else _TESTED_ONCE]
+        notes = worth.check(self.population)
+        if settings.surgery.failure:
+            notes.append(_RETESTED if settings.surgery.retest else _TESTED_ONCE)
+        return notes
 
     def check_policy(self, policy: PolicyTable) -> list[str]:
         people, label = self.population, policy["label"]
@@ -144,6 +145,8 @@ class OrganSetup:
         measures = organ_metrics.measure(record, settings, follow_up, self.population.has_high_cpra)
         if record.accounts:
             members.measure(measures, record, record.accounts, settings)
+        if settings.outcomes:
+            worth.measure(measures, record, settings, self.population)
         return measures
 
     def trait_columns(self) -> Iterator[tuple[str, str, Trait]]:

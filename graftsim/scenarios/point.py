@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from graftsim.analysis.decisions import INPUTS
 from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.measures import MOST_HOSPITAL_GROUPS, Measures
 from graftsim.analysis.metrics import METRICS
@@ -32,8 +33,6 @@ from graftsim.scenarios.uncertain import Distribution
 if TYPE_CHECKING:
     from graftsim.environment.model import MarketModel
 
-INPUTS = "inputs"
-"""The group under which a replication's measures hold the values that it drew."""
 _MOST_DRAWS = 100
 
 

@@ -54,10 +54,11 @@ class Bench:
 
     def python(self, *arguments, **how):
         root = str(Path(graftsim.__file__).parents[1])
+        path = os.pathsep.join(filter(None, [root, os.environ.get("PYTHONPATH")]))
         process = subprocess.Popen(
             [sys.executable, *map(str, arguments)],
             cwd=self.home,
-            env=os.environ | {"GATE": str(self.home), "PYTHONPATH": root},
+            env=os.environ | {"GATE": str(self.home), "PYTHONPATH": path},
             start_new_session=True,
             text=True,
             **{"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE} | how,
