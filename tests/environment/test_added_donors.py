@@ -75,7 +75,7 @@ def test_she_comes_to_the_region_that_the_file_names(tmp_path):
 
 def test_look_ahead_expects_the_same_future(tmp_path):
     points = with_and_without(tmp_path, "id,role,blood\nextra,donor,O\n", policy="look-ahead")
-    more, usual = (next(point.forecast.histories()).cohort for point in points)
+    more, usual = (next(point.setup.model_arguments[0].histories()).cohort for point in points)
     assert np.array_equal(more.donors.key, usual.donors.key)
 
 

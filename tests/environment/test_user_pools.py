@@ -67,7 +67,7 @@ def test_a_patient_takes_part_in_the_period_she_leaves(tmp_path):
         **{"c": ("departed", 3), "d": ("waiting", -1), "e": ("transplanted", 5)},
     }
     short = point({"replay": "a.csv"}, tmp_path, periods=3)
-    assert "after period 3, so they are left out: d, e." in short.population.notes[-1]
+    assert "after period 3, so they are left out: d, e." in " ".join(short.population.notes)
     assert point({"replay": "a.csv"}, tmp_path, warm_up=2).settings.periods == 5
 
 
@@ -198,7 +198,6 @@ def test_every_policy_runs_on_a_replay(market, tmp_path):
         ({"replay": "kidney_registry.csv"}, {}, "no arrival times"),
         ({"replay": "kidney_arivals.csv"}, {}, "no such file"),
         ({"resample": "kidney_registry.csv"}, {}, "needs a rate"),
-        ({"resample": "kidney_registry.csv", "single_donors": 0.1}, {}, "no non-directed donor"),
         ({"per_period": 3, "pra_unit": "percent"}, {}, "none is named"),
     ],
 )

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from graftsim.environment.settings.departures import Departures
 from graftsim.environment.settings.market import Settings
 from graftsim.errors import InputError, suggest
 from graftsim.matching.arrays import Floats, Ints
@@ -30,10 +29,9 @@ class DepartureChances(NamedTuple):
 
     @classmethod
     def of(
-        cls, settings: Settings | Departures, patients: Patients, places: Places, hospital: Ints
+        cls, settings: Settings, patients: Patients, places: Places, hospital: Ints
     ) -> "DepartureChances":
-        departures = settings if isinstance(settings, Departures) else settings.departures
-        years = getattr(settings, "period_years", None) or 1
+        departures, years = settings.departures, settings.period_years or 1
         by_kind = [departures.by_kind.get(kind.label, np.nan) for kind in Kind]
         by_region = _by_region(departures.by_region, places)
         given = [np.take(by_kind, patients.kind), by_region[places.region_of[hospital]]]
@@ -77,12 +75,6 @@ class DepartureChances(NamedTuple):
         if len(self.relative) > 1 or self.relative[0] != 1:
             own = _at_times(own, self.relative.take(waits, mode="clip"))
         return np.maximum(own, self.by_wait.take(waits, mode="clip"))
-
-
-def drawn_causes(departures: Departures, rng: Generator, n: int) -> Ints | None:
-    """Why each of n patients would leave. It does not depend on when."""
-    shares = departures.cause_shares
-    return None if shares is None else shares.cumsum()[:-1].searchsorted(rng.random(n), "right")
 
 
 def _at_times(chance: Floats, factor: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -21,6 +22,21 @@ Streams = Callable[[str], Generator]
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
+class Past(NamedTuple):
+    """What a history knows of each patient's wait."""
+
+    waited: Ints
+    """The periods that she has behind her on arrival."""
+    seen: Ints
+    """The periods after her arrival through which she is known to stay."""
+    cause: Ints
+    """The position in `CAUSES` of a departure that was seen, or -1."""
+
+    @classmethod
+    def unknown(cls, n: int) -> "Past":
+        return cls(np.zeros(n, np.int64), np.zeros(n, np.int64), np.full(n, -1))
+
+
 @dataclass(frozen=True, eq=False)
 class Group:
     cohort: Cohort
@@ -32,6 +48,15 @@ class Group:
     """By row of `cohort.listed`: patients whose crossmatches come from the PRA all the same."""
     spells: Ints = field(default_factory=lambda: np.empty((0, 3), np.int64))
     failing: frozenset[tuple[int, int]] = frozenset()
+    past: Past | None = None
+
+    def later(self, periods: int) -> "Group":
+        """The same people, who have no departures yet, arriving so many periods later."""
+        patients, donors = (
+            replace(stays, arrival=stays.arrival + periods)
+            for stays in (self.patients, self.single_donors)
+        )
+        return replace(self, patients=patients, single_donors=donors)
 
 
 def arrivals_of(settings: Settings, streams: Streams, who: str, ratio: float) -> Ints:
@@ -71,7 +96,7 @@ def dealt_hospitals(shares: Floats, rng: Generator, arrival: Ints) -> Ints:
 
 
 def joined(groups: Sequence[Group]) -> Group:
-    """One group after another. Only a replay has spells and failing arcs, and it comes alone."""
+    """One group after another. Only a replay has spells and failing arcs, and it comes first."""
     if len(groups) == 1:
         return replace(groups[0], cohort=_with_one_rule(groups[0].cohort, groups))
     cohort = _with_one_rule(Cohort.join([group.cohort for group in groups]), groups)
@@ -81,11 +106,15 @@ def joined(groups: Sequence[Group]) -> Group:
         patients, donors = group.ids or _numbered(group.cohort)
         patient_ids += patients
         donor_ids += donors
+    pasts = [group.past or Past.unknown(len(group.cohort.patients)) for group in groups]
     return Group(
         cohort,
         _one_after_another([group.patients for group in groups]),
         _one_after_another([group.single_donors for group in groups]),
         (_distinct(patient_ids), _distinct(donor_ids)),
+        spells=groups[0].spells,
+        failing=groups[0].failing,
+        past=Past(*map(np.concatenate, zip(*pasts, strict=True))),
     )
 
 
@@ -97,7 +126,9 @@ def _with_one_rule(cohort: Cohort, groups: Sequence[Group]) -> Cohort:
         return replace(cohort, by_pra=True) if first.listed is None else cohort
     n, m = len(cohort.patients), len(cohort.donors)
     check_size("A replication with people from a file", m, n)
-    by_pra = replace(cohort, by_blood=True, by_size=False, by_pra=True, listed=None)
+    # Where the blood rule holds for all, it stays out of the list, so that it can be lifted.
+    by_blood = all(group.cohort.by_blood for group in groups)
+    by_pra = replace(cohort, by_blood=not by_blood, by_size=False, by_pra=True, listed=None)
     listed = suit_matrix(by_pra, EXCHANGE, np.arange(m), np.arange(n))
     for group in groups:
         source = group.cohort
@@ -109,12 +140,13 @@ def _with_one_rule(cohort: Cohort, groups: Sequence[Group]) -> Cohort:
         if group.drawn is not None:
             takers = takers[~group.drawn[cohort.patients.row[takers]]]
         within = replace(source, patients=cohort.patients, donors=cohort.donors, by_size=False)
+        within = replace(within, by_blood=source.by_blood and not by_blood)
         listed[np.ix_(givers, takers)] = suit_matrix(within, EXCHANGE, givers, takers)
     return replace(
         cohort,
         patients=replace(cohort.patients, row=np.arange(n)),
         donors=replace(cohort.donors, row=np.arange(m)),
-        by_blood=all(group.cohort.by_blood for group in groups),
+        by_blood=by_blood,
         by_pra=False,
         listed=listed,
         scores=None,

@@ -5,34 +5,36 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from graftsim.environment.populations.departures import (
-    DepartureChances,
-    drawn_causes,
-    trait_with_levels,
-)
-from graftsim.environment.populations.groups import Group, Streams, joined
+from graftsim.environment.populations.departures import DepartureChances, trait_with_levels
+from graftsim.environment.populations.distributions import choose
+from graftsim.environment.populations.groups import Group, Past, Streams, joined
 from graftsim.environment.populations.sources import (
-    Source,
     completed,
     pools_of,
     sources_of,
     supplied_by,
+    todays_list,
 )
-from graftsim.environment.populations.user_pools import AddedDonors, Replayed
-from graftsim.environment.settings.market import Settings
+from graftsim.environment.populations.user_history import today_of
+from graftsim.environment.populations.user_pools import AddedDonors, Initial, Replayed
+from graftsim.environment.settings.market import SecondChoice, Settings
 from graftsim.environment.streams import failures_before_success, stream
 from graftsim.errors import InputError, TooLargeError
 from graftsim.matching.arrays import Ints
 from graftsim.matching.cohort import HIGH_CPRA, Cohort, Patients
 from graftsim.matching.history import NEVER, History, Stays
 from graftsim.matching.markets import MARKETS
+from graftsim.matching.second_choice import offered, requiring
+from graftsim.matching.traits import Trait
 
 MAX_PEOPLE = 500_000
 """The most patients and single donors expected in one replication."""
+REGISTERED = ("before", "since")
+"""The levels of a forecast's trait `registered`: on today's list, and newcomers."""
 
 
 class Population:
@@ -48,15 +50,17 @@ class Population:
         self._calibrations: dict[str, Any] = {}
         self._added: list[Callable[[Streams], Group]] = []
         self._supplied = supplied_by(pools, settings)
-        self.settings = completed(settings, self._supplied)
-        """With the periods and the places that a pool file supplies."""
-        self.places = self.settings.geography.places
+        self.is_forecast = todays_list(pools) is not None
+        """Whether the initial pool is those of a history who still wait."""
+        self.replays_history = "replay" in pools and pools["replay"].records is not None
+        """Whether `[departures]` holds for everyone in a replay, as the file's own rates."""
         notes: list[str] = []
-        self._sources = self._sources_for(self.settings, notes)
+        self._settle(completed(settings, self._supplied), notes)
+        if rates := self._supplied.get("departures.per_year"):
+            listed = ", ".join(f"{cause} = {rate:.3g}" for cause, rate in rates.items())
+            notes.append(f"departures.per_year is the file's events over years at risk: {listed}.")
         self.notes = list(dict.fromkeys(notes))
         """Assumptions made about the user's data, to be shown with the results."""
-        self.size = sum(source.size for source in self._sources)
-        """How many patients and single donors to expect in a replication."""
         check_size(self.size)
         self.kinds = {kind for source in self._sources for kind in source.kinds}
         """The kinds of patient who may arrive."""
@@ -73,6 +77,8 @@ class Population:
         """Whether a replayed file says when its patients leave."""
         self._check_traits_apply(cohorts)
         self._check_departures(cohorts)
+        if settings.second_choice != SecondChoice() or settings.compatible_pairs.require:
+            self.notes += self._with_options(self.sample)[1]
 
     @cached_property
     def sample(self) -> Cohort:
@@ -88,14 +94,13 @@ class Population:
         """The same under completed settings that differ in numbers alone. No file is read."""
         other = copy(self)
         other.__dict__.pop("sample", None)
-        other.settings, other.places = settings, settings.geography.places
-        other._sources = self._sources_for(settings, [])
-        other.size = sum(source.size for source in other._sources)
+        other._settle(settings, [])
         return other
 
     def lasting(self, periods: int) -> "Population":
-        """The same market over so many periods."""
-        return self.with_settings(self.settings.model_copy(update={"periods": periods}))
+        """The same market over so many periods, in the first of which its people start to come."""
+        changes = {"periods": periods, "start": None}
+        return self.with_settings(self.settings.model_copy(update=changes))
 
     def with_added(self, draw: Callable[[Streams], Group]) -> "Population":
         """The same with some more people, who come last so that nobody else's draws move."""
@@ -124,35 +129,78 @@ class Population:
         return self.draw(partial(stream, self.settings.seed, replication))
 
     def draw(self, streams: Streams) -> History:
-        people = joined(
-            [draw(streams) for draw in (*(s.draw for s in self._sources), *self._added)]
-        )
+        groups = [source.draw(streams) for source in self._sources]
+        if self.today > 1:
+            groups = [group.later(self.today - 1) for group in groups]
+        people = joined(groups + [draw(streams) for draw in self._added])
+        cohort, failing = people.cohort, people.failing
         if self.settings.compatibility == "blood":
-            people = replace(people, cohort=people.cohort.blood_only(), failing=frozenset())
-        stays = people.patients
-        drawn = self._departures(streams, people.cohort.patients, stays)
-        stays = replace(stays, departure=np.minimum(stays.departure, drawn))
+            cohort, failing = cohort.blood_only(), frozenset()
+        if self.is_forecast:
+            cohort = self._with_todays_list(cohort)
+        cohort = self._with_options(cohort)[0]
+        past = people.past or Past.unknown(len(cohort.patients))
+        stays = self._with_departures(streams, cohort.patients, people.patients, past)
         patient_ids, donor_ids = people.ids or (None, None)
         return History(
             self.market,
-            people.cohort,
+            cohort,
             self.places,
             stays,
             people.single_donors,
             people.spells if len(people.spells) else self._spells(streams, stays),
             patient_ids,
             donor_ids,
-            people.failing,
+            failing,
             self.settings.departures.notice,
-            self._causes(streams, len(stays.arrival)),
+            self._causes(streams, past),
+            past.waited,
         )
 
-    def _sources_for(self, settings: Settings, notes: list[str]) -> list[Source]:
-        return sources_of(self.pools, settings, self._folder, self.files, notes, self._calibrations)
+    def _settle(self, settings: Settings, notes: list[str]) -> None:
+        """Take these settings, and make the sources of people for them."""
+        self.settings, self.places = settings, settings.geography.places
+        records = todays_list(self.pools)
+        self.today = today_of(records, settings) if records else 1
+        """The first period in which anyone arrives."""
+        if self.today > 1:
+            settings = settings.model_copy(update={"periods": settings.periods - self.today + 1})
+        self._sources = sources_of(
+            self.pools, settings, self._folder, self.files, notes, self._calibrations
+        )
+        self.size = sum(source.size for source in self._sources)
+        """How many patients and single donors to expect in a replication."""
 
-    def _causes(self, streams: Streams, n: int) -> Ints | None:
-        departures = self.settings.departures
-        return drawn_causes(departures, streams("causes"), n) if departures.per_year else None
+    def _with_todays_list(self, cohort: Cohort) -> Cohort:
+        """With a trait that keeps those who wait today apart from newcomers in every result."""
+        initial = cast(Initial, self._sources[0])
+        newcomer = np.arange(len(cohort.patients)) >= len(initial.file.patient_ids)
+        registered = Trait(np.array(REGISTERED, object)[newcomer.astype(int)], REGISTERED)
+        traits = {**cohort.patients.traits, "registered": registered}
+        return initial.after_last_run(
+            replace(cohort, patients=replace(cohort.patients, traits=traits))
+        )
+
+    def _with_options(self, cohort: Cohort) -> tuple[Cohort, list[str]]:
+        """With the grafts that the scenario opens to people or that they require, and notes."""
+        settings, require = self.settings, self.settings.compatible_pairs.require
+        if settings.outcomes:
+            cohort = replace(cohort, graft_years=settings.outcomes.fixed_graft_years)
+        choice = settings.second_choice
+        cohort, notes = offered(
+            cohort, settings.market, choice.blood_incompatible, choice.right_lobe
+        )
+        if require:
+            cohort, more = requiring(cohort, require.younger_by, require.more_graft_years)
+            notes += more
+        return cohort, notes
+
+    def _causes(self, streams: Streams, past: Past) -> Ints | None:
+        shares = self.settings.departures.cause_shares
+        if shares is None:
+            return None
+        drawn = choose(streams("causes"), shares, len(past.cause))
+        return np.where(past.cause >= 0, past.cause, drawn)
 
     def _check_traits_apply(self, from_files: list[Cohort]) -> None:
         if len(from_files) < len(self._sources):
@@ -176,13 +224,17 @@ class Population:
         if departures.by_trait or departures.by_region or departures.relative_by_pra:
             _ = self.sample
 
-    def _departures(self, streams: Streams, patients: Patients, stays: Stays) -> Ints:
-        departures = self.settings.departures
+    def _with_departures(
+        self, streams: Streams, patients: Patients, stays: Stays, past: Past
+    ) -> Stays:
+        """One that a history saw is kept. Any other comes after the last that was seen of her."""
         chances = DepartureChances.of(self.settings, patients, self.places, stays.hospital)
-        if not any(departures.chances):
-            return np.full(len(patients), NEVER)
-        waits = chances.waits(streams("departures"), np.zeros_like(stays.arrival))
-        return np.asarray(np.minimum(stays.arrival + waits, NEVER))
+        if not any(self.settings.departures.chances):
+            return stays
+        waits = chances.waits(streams("departures"), past.waited + past.seen)
+        leaves = (waits < NEVER) & (past.cause < 0)
+        drawn = np.where(leaves, stays.arrival + waits - past.waited, NEVER)
+        return replace(stays, departure=np.minimum(stays.departure, drawn))
 
     def _spells(self, streams: Streams, stays: Stays) -> Ints:
         """Spells of unavailability. Each follows at least one available period."""

@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from graftsim.environment.populations import user_pools
+from graftsim.environment.populations import user_history, user_pools
 from graftsim.environment.populations.calibrated import Calibrated
-from graftsim.environment.populations.user_places import Addresses
+from graftsim.environment.populations.user_company import Company, added_keys
+from graftsim.environment.populations.user_places import Addresses, regions_abroad
 from graftsim.environment.populations.user_pools import AddedDonors, Initial, Replayed, Resampled
 from graftsim.environment.settings.market import Arrivals, Settings
 from graftsim.environment.settings.schema import parse
 from graftsim.errors import InputError
-from graftsim.formats.pool_file import PoolFile
+from graftsim.formats.pool_file import PoolFile, Records, Take
 
-Source = Calibrated | Initial | Replayed | Resampled
+Source = Calibrated | Company | Initial | Replayed | Resampled
 
-_MIX = ("compatible_pairs", "single_patients", "slk_share", "mix")
+_MIX = ("slk_share", "mix")
+_RATIOS = ("compatible_pairs", "single_patients", "single_donors")
 _RULED_OUT = {
-    "replay": ("resample", "initial", "per_period", "process", "single_donors", *_MIX),
+    "replay": ("resample", "initial", "per_period", "process", *_RATIOS, *_MIX),
     "resample": _MIX,
 }
-_FROM_FILE = {"replay": Replayed, "initial": Initial, "resample": Resampled}
+_TAKES: dict[str, Take] = {"replay": "history", "initial": "waiting", "resample": "everyone"}
 
 
 def pools_of(settings: Settings, folder: Path, files: dict[str, Path]) -> dict[str, PoolFile]:
@@ -32,11 +34,13 @@ def pools_of(settings: Settings, folder: Path, files: dict[str, Path]) -> dict[s
         for key, value in settings.arrivals
         if value != Arrivals.model_fields[key].default
     }
-    named = {key: given[key] for key in _FROM_FILE if isinstance(given.get(key), str)}
+    named = {key: given[key] for key in _TAKES if isinstance(given.get(key), str)}
     for key in named.keys() & _RULED_OUT.keys():
         clashing = [f"arrivals.{other}" for other in _RULED_OUT[key] if given.get(other)]
-        clashing += ["population"] * bool(settings.population)
-        clashing += ["geography.populations"] * bool(settings.geography.populations)
+        if settings.population and not any(given.get(ratio) for ratio in _RATIOS):
+            clashing.append("population")
+        if settings.geography.populations and key == "replay":
+            clashing.append("geography.populations")
         if clashing:
             raise InputError(
                 f"arrivals.{key} takes its people from the file, so {' and '.join(clashing)} "
@@ -51,17 +55,51 @@ def pools_of(settings: Settings, folder: Path, files: dict[str, Path]) -> dict[s
     for key in user_pools.READING_KEYS:
         if key in given and not named:
             raise InputError(f"arrivals.{key} says how to read a pool file, but none is named.")
-    return {key: user_pools.load(name, settings, folder, files) for key, name in named.items()}
+    pools = {
+        key: user_pools.load(name, _TAKES[key], settings, folder, files)
+        for key, name in named.items()
+    }
+    if _is_one_file(settings) and pools["initial"].donor_ids == pools["resample"].donor_ids:
+        pools["resample"] = pools["initial"]
+    _check_keys_apply(pools, settings)
+    return pools
+
+
+def todays_list(pools: Mapping[str, PoolFile]) -> Records | None:
+    """The records of the initial pool, if it is those of a history who still wait."""
+    initial = pools.get("initial")
+    return initial.records if initial and initial.patient_ids else None
+
+
+def _is_one_file(settings: Settings) -> bool:
+    return settings.arrivals.initial == settings.arrivals.resample
+
+
+def _check_keys_apply(pools: Mapping[str, PoolFile], settings: Settings) -> None:
+    resampled = pools.get("resample")
+    if resampled and settings.population and not added_keys(resampled, settings):
+        raise InputError(
+            "arrivals.resample takes its people from the file, so population cannot apply. "
+            "Remove one or the other."
+        )
+    if settings.arrivals.tried_size is not None and not todays_list(pools):
+        raise InputError(
+            "arrivals.tried_size applies only where arrivals.initial names a file with outcomes "
+            "and their dates. Remove the key."
+        )
 
 
 def supplied_by(pools: Mapping[str, PoolFile], settings: Settings) -> dict[str, Any]:
     """The values that the files supply where the scenario is silent, by dotted key."""
     supplied: dict[str, Any] = {}
-    if "replay" in pools and "periods" not in settings.model_fields_set:
+    if "replay" in pools and pools["replay"].records:
+        supplied |= user_history.supplied_by_replay(pools["replay"], settings)
+    elif "replay" in pools and "periods" not in settings.model_fields_set:
         arrival, departure = user_pools.times_of(pools["replay"], settings)
         supplied["periods"] = int(arrival.max(initial=1, where=arrival <= departure))
-    for file in [file for file in pools.values() if file.patient_ids][:1]:
-        geography = Addresses(file).geography(settings.geography)
+    files = [pools["resample"]] if _is_one_file(settings) else pools.values()
+    for file in [file for file in files if file.patient_ids][:1]:
+        geography = Addresses(file).geography(settings.geography, regions_abroad(settings))
         supplied |= {f"geography.{key}": value for key, value in geography.items()}
     return supplied
 
@@ -85,22 +123,40 @@ def sources_of(
     notes: list[str],
     calibrations: dict[str, Any],
 ) -> list[Source]:
-    sources: list[Any] = [
-        _FROM_FILE[key](file, settings, notes) for key, file in pools.items() if file.patient_ids
-    ]
+    """`calibrations` keeps those that were read, so that a second call needs no file."""
+    sources: list[Source] = []
+    resampled = pools.get("resample")
+    if "replay" in pools:
+        sources.append(Replayed(pools["replay"], settings, notes))
+    if "initial" in pools and pools["initial"].patient_ids:
+        whole = resampled if _is_one_file(settings) else None
+        sources.append(Initial(pools["initial"], settings, notes, whole))
+    if resampled:
+        sources.append(Resampled(resampled, settings, notes, bool(todays_list(pools))))
     drawn = not pools or (list(pools) == ["initial"] and settings.arrivals.per_period > 0)
     if drawn:
-        sources.append(Calibrated(settings, folder, files, notes))
+        sources.append(Calibrated(settings, folder, files, notes, calibrations))
+    elif resampled and (added_keys(resampled, settings) or regions_abroad(settings)):
+        sources.append(Company(resampled, settings, folder, files, notes, calibrations))
+        drawn = True
     if "initial" in pools and not pools["initial"].patient_ids:
         # Last, so that everyone else keeps her number.
         sources.append(AddedDonors(pools["initial"], settings, notes))
+    _check_files_can_meet(pools, settings, drawn, notes)
+    return sources
+
+
+def _check_files_can_meet(
+    pools: Mapping[str, PoolFile], settings: Settings, drawn: bool, notes: list[str]
+) -> None:
+    """With each other's people, and with any who are `drawn` from a calibration."""
     for key, file in pools.items():
         name = f"arrivals.{key}: {getattr(settings.arrivals, key)}"
         cohort = file.cohort
         typed = min(cohort.patients.blood.min(initial=0), cohort.donors.blood.min(initial=0)) >= 0
         if settings.compatibility == "blood" and not typed:
             raise InputError(f'{name} lacks blood types, which compatibility = "blood" needs.')
-        if not drawn and all(other is file for other in pools.values()):
+        if not drawn and (len(pools) == 1 or _is_one_file(settings)):
             continue
         lacking = ["blood types"] * (not typed)
         if settings.compatibility != "blood":
@@ -109,10 +165,10 @@ def sources_of(
         if lacking:
             raise InputError(
                 f"{name} lacks {' and '.join(lacking)}, so it cannot say whom its people suit "
-                "among the later arrivals. Add them, or give the same file as arrivals.resample."
+                "among the other arrivals. Add them, or take all from one file: the same as "
+                "arrivals.initial and arrivals.resample."
             )
         if cohort.listed is not None:
             notes.append(
                 "Crossmatches between the file's people and others are drawn from the PRA."
             )
-    return sources

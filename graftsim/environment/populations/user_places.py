@@ -1,7 +1,7 @@
 """How the hospitals and regions in a user's file become places of the scenario."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ from numpy.random import Generator
 
 from graftsim.environment.populations.distributions import choose
 from graftsim.environment.settings.geography import Geography
+from graftsim.environment.settings.market import Settings
 from graftsim.errors import InputError, suggest
-from graftsim.formats.pool_file import PoolFile
+from graftsim.formats.pool_file import PoolFile, some
 from graftsim.matching.arrays import Ints
 
 _UNKNOWN = "unknown"
+_SHARES_APART = 0.02
 
 
 class Addresses:
@@ -37,10 +39,13 @@ class Addresses:
         self.regions = [min(homes[h]) if len(homes[h]) == 1 else r for h, r in pairs]
         self.hospitals = [f"{h} ({r})" if len(homes[h]) > 1 else h for h, r in pairs]
 
-    def geography(self, given: Geography) -> dict[str, Any]:
-        """The keys of `[geography]` that the file supplies where the scenario is silent."""
+    def geography(self, given: Geography, abroad: Collection[str]) -> dict[str, Any]:
+        """The keys of `[geography]` that the file supplies where the scenario is silent.
+
+        None of its people is in a region `abroad`.
+        """
         supplied: dict[str, Any] = {}
-        regions = list(given.region_shares)
+        regions = [region for region in given.region_shares if region not in abroad]
         if self.regions and "regions" not in given.model_fields_set:
             supplied["regions"] = _shares(self.regions)
             regions = list(supplied["regions"])
@@ -56,11 +61,20 @@ class Addresses:
         return supplied
 
 
+def regions_abroad(settings: Settings) -> Collection[str]:
+    """The regions whose people are drawn from a calibration beside a resampled file."""
+    return settings.geography.populations if settings.arrivals.resample else ()
+
+
 class Placement:
     """Each row's hospital: the file's own, or else one drawn within her region or from all."""
 
-    def __init__(self, addresses: Addresses, geography: Geography, notes: list[str]) -> None:
-        self._geography, places = geography, geography.places
+    def __init__(self, addresses: Addresses, settings: Settings, notes: list[str]) -> None:
+        self._geography = geography = settings.geography
+        places = geography.places
+        abroad = np.isin(places.regions, list(regions_abroad(settings)))
+        self.shares = np.where(abroad[places.region_of], 0, geography.hospital_shares)
+        """Of all arrivals, those who come to each hospital and are the file's to supply."""
         self._hospital = _positions(addresses.hospitals, places.hospitals)
         self._region = _positions(addresses.regions, places.regions)
         count = geography.regions
@@ -73,6 +87,14 @@ class Placement:
                 f"geography.regions lacks the file's region '{stray}'. "
                 f"{suggest(stray, places.regions)}"
             )
+        homes = self._region
+        if homes is None and self._hospital is not None:
+            homes = places.region_of[self._hospital]
+        if abroad.all() or (homes is not None and abroad[homes].any()):
+            raise InputError(
+                "geography.populations gives a calibration to a region of the file's own people. "
+                "Name only the neighbours there, and add them to geography.regions."
+            )
         for kind, names, used in (
             ("regions", addresses.regions, self._region),
             ("hospitals", addresses.hospitals, self._hospital),
@@ -80,10 +102,32 @@ class Placement:
             if names and used is None:
                 notes.append(f"The scenario's {kind} replace those of the file.")
 
+    def notes_on_shares(self) -> Iterator[str]:
+        """Where the file places everyone who arrives, the scenario's shares decide nothing."""
+        places = self._geography.places
+        by_region = np.bincount(places.region_of, self.shares)
+        for key, names, shares, homes in (
+            ("regions", places.regions, by_region, self._region),
+            ("hospitals", places.hospitals, self.shares, self._hospital),
+        ):
+            if homes is None:
+                continue
+            found = np.bincount(homes, minlength=len(names)) / len(homes)
+            if empty := [names[i] for i in np.flatnonzero((found == 0) & (shares > 0))]:
+                yield (
+                    f"Nobody arrives in {some(empty)}, as the file puts everyone elsewhere, "
+                    f"whatever geography.{key} says. To draw a neighbour's people beside "
+                    "arrivals.resample, give its region a calibration in geography.populations."
+                )
+                return
+            if abs(found - shares / shares.sum()).max() > _SHARES_APART:
+                yield f"The file places its people, so the shares of geography.{key} do not apply."
+                return
+
     def hospitals(self, rows: Ints, rng: Generator) -> Ints:
         if self._hospital is not None:
             return self._hospital[rows]
-        shares = self._geography.hospital_shares
+        shares = self.shares
         if self._region is None:
             return choose(rng, shares, len(rows))
         hospitals = np.empty(len(rows), np.int64)

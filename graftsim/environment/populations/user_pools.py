@@ -1,5 +1,6 @@
 """Arrivals from a user's file: replayed by its own times, resampled, or as the initial pool."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -8,17 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from graftsim.environment.populations.groups import Group, Streams, arrivals_of
+from graftsim.environment.populations import user_history
+from graftsim.environment.populations.distributions import choose
+from graftsim.environment.populations.groups import Group, Past, Streams, arrivals_of
 from graftsim.environment.populations.traits import with_traits
-from graftsim.environment.populations.user_places import Addresses, Placement
+from graftsim.environment.populations.user_places import Addresses, Placement, regions_abroad
 from graftsim.environment.settings.market import Settings
 from graftsim.errors import InputError
-from graftsim.formats.pool_file import PoolFile, some
+from graftsim.formats.pool_file import PoolFile, Records, Take, some
 from graftsim.formats.pools import files_of, read_pool
 from graftsim.formats.registries.crossmatch import redrawn
 from graftsim.matching.arrays import Ints
+from graftsim.matching.cohort import Cohort
 from graftsim.matching.history import NEVER, Stays
-from graftsim.matching.markets import Kind
+from graftsim.matching.markets import Kind, blood_suits
 
 READING_KEYS = (
     "sheet",
@@ -28,25 +32,30 @@ READING_KEYS = (
     "height_unit",
     "period_days",
     "allow_undecidable",
+    "outcomes",
+    "until",
 )
 
 
-def load(name: str, settings: Settings, folder: Path, files: dict[str, Path]) -> PoolFile:
+def load(
+    name: str, take: Take, settings: Settings, folder: Path, files: dict[str, Path]
+) -> PoolFile:
     """The pool that a scenario names. It and any side files are noted in `files`."""
     first, *beside = paths = files_of(folder / name)
     files |= {name: first} | {str(Path(name).with_name(path.name)): path for path in beside}
-    options = tuple((key, getattr(settings.arrivals, key)) for key in READING_KEYS)
+    options = {key: getattr(settings.arrivals, key) for key in READING_KEYS}
+    options["outcomes"] = tuple(options["outcomes"].items())
     versions = tuple(
         (p.resolve(), p.stat().st_mtime_ns, p.stat().st_size) for p in paths if p.is_file()
     )
-    needs_patients = name in (settings.arrivals.replay, settings.arrivals.resample)
-    return _read(first, settings.market, (*options, ("needs_patients", needs_patients)), versions)
+    options |= {"take": take, "needs_patients": take != "waiting"}
+    return _read(first, versions, market=settings.market, **options)
 
 
-@lru_cache(maxsize=2)
-def _read(path: Path, market: str, options: tuple[tuple[str, Any], ...], _: object) -> PoolFile:
+@lru_cache(maxsize=3)
+def _read(path: Path, _: object, outcomes: tuple[tuple[str, str], ...], **options: Any) -> PoolFile:
     """Every point of a sweep asks for the same file."""
-    return read_pool(path, market=market, **dict(options))
+    return read_pool(path, outcomes=dict(outcomes), **options)
 
 
 class _FromFile:
@@ -55,8 +64,8 @@ class _FromFile:
 
     def __init__(self, file: PoolFile, settings: Settings, notes: list[str]) -> None:
         self.file, self.settings = file, settings
-        self._placement = Placement(Addresses(file), settings.geography, notes)
-        notes += (*file.warnings, *file.notes)
+        self._placement = Placement(_addresses(file), settings, notes)
+        notes += (*file.warnings, *file.notes, *_notes_on_own_donors(file))
         self.kinds = {Kind(kind) for kind in np.unique(file.cohort.patients.kind).tolist()}
         if file.market == "kidney" and file.untested is not None and file.untested.any():
             # Crossmatches with their own donors are drawn anew, which may change a pair's kind.
@@ -91,19 +100,62 @@ class _FromFile:
 
 
 class Initial(_FromFile):
-    """Everyone in the file arrives in period 1."""
+    """Everyone in the file arrives in period 1: of a history, those who still wait."""
 
-    def __init__(self, file: PoolFile, settings: Settings, notes: list[str]) -> None:
+    def __init__(
+        self, file: PoolFile, settings: Settings, notes: list[str], whole: PoolFile | None = None
+    ) -> None:
+        """`whole` is the same file with everyone who ever arrived, if that is resampled."""
         super().__init__(file, settings, notes)
+        self._whole = whole if whole is not file else None
         self._counts = len(file.patient_ids), len(file.cohort.single_donors)
         self.size = sum(self._counts)
-        if file.stays:
+        self._past: Past | None = None
+        self._tried = np.empty(0, np.int64)
+        self._tried_size = settings.arrivals.tried_size
+        if file.records:
+            self._recall(file.records, notes)
+        elif file.stays:
             notes.append("The initial pool arrives in period 1, whatever the file's own times.")
+
+    def _recall(self, records: Records, notes: list[str]) -> None:
+        settings, n = self.settings, self._counts[0]
+        self._past = Past.unknown(n)._replace(
+            waited=user_history.waits_behind(records, settings)[:n]
+        )
+        notes.append(
+            f"Today's list is that of {records.last_day}. Policies see the waits behind it, in "
+            f"periods of {settings.arrivals.period_days:g} days, and the results count waits from "
+            "that day."
+        )
+        if self.file.drawn is None or settings.compatibility == "blood":
+            return
+        if self._tried_size is None:
+            self._tried_size = user_history.USUAL_TRIED_SIZE
+        if self._tried_size:
+            self._tried = np.flatnonzero(user_history.in_last_run(records, settings)[:n])
+        if len(self._tried):
+            notes.append(
+                f"{len(self._tried):,} of today's patients were in the last match run, so their "
+                f"crossmatches are drawn to leave no exchange of up to {self._tried_size} among "
+                "them (arrivals.tried_size)."
+            )
+
+    def after_last_run(self, cohort: Cohort) -> Cohort:
+        """A replication's people, of whom these come first, as the last match run left them."""
+        if not len(self._tried):
+            return cohort
+        assert self.file.drawn is not None and self._tried_size
+        drawn = self.file.drawn[self._tried]
+        return user_history.after_trying(cohort, self._tried, drawn, self._tried_size)
 
     def draw(self, streams: Streams) -> Group:
         n, m = self._counts
         first = np.ones(n, np.int64), np.ones(m, np.int64)
-        return self._group(streams("initial pool"), (np.arange(n), np.arange(m)), first)
+        group = self._group(streams("initial pool"), (np.arange(n), np.arange(m)), first)
+        if self._whole and self._whole.cohort.listed is not None:
+            group = _as_part_of(self._whole, group)
+        return replace(group, past=self._past)
 
 
 class AddedDonors(Initial):
@@ -126,34 +178,36 @@ class AddedDonors(Initial):
 class Resampled(_FromFile):
     """Each arrival is a row of the file, drawn with replacement."""
 
-    def __init__(self, file: PoolFile, settings: Settings, notes: list[str]) -> None:
+    def __init__(
+        self, file: PoolFile, settings: Settings, notes: list[str], is_forecast: bool = False
+    ) -> None:
         super().__init__(file, settings, notes)
+        notes += self._placement.notes_on_shares()
+        self._is_forecast = is_forecast
+        self._share = float(self._placement.shares.sum()) if regions_abroad(settings) else 1
         arrivals = settings.arrivals
         self._counts = n, m = len(file.patient_ids), len(file.cohort.single_donors)
-        self._ratio = m / n if arrivals.single_donors is None else arrivals.single_donors
-        if self._ratio and not m:
-            raise InputError(
-                f"arrivals.single_donors = {self._ratio:g}, but {arrivals.resample} has no "
-                "non-directed donor to resample. Remove the key."
-            )
+        self._ratio = arrivals.single_donors if m and arrivals.single_donors is not None else m / n
         self.has_single_donors = self._ratio > 0
         patients = arrivals.initial_count + arrivals.per_period * settings.periods
-        self.size = patients * (1 + self._ratio)
+        self.size = self._share * patients * (1 + self._ratio)
         if not self.size:
             raise InputError("arrivals.resample needs a rate. Add one, such as per_period = 10.")
         if file.stays:
             notes.append("Resampled rows do not keep the file's arrival and departure times.")
 
     def defaults(self) -> dict[str, Any]:
-        return {"arrivals.single_donors": self._ratio} if self.file.market == "kidney" else {}
+        """With a neighbour the ratio is left out, as the key would hold for it too."""
+        alone = self.file.market == "kidney" and not regions_abroad(self.settings)
+        return {"arrivals.single_donors": self._ratio} if alone else {}
 
     def draw(self, streams: Streams) -> Group:
-        arrival = arrivals_of(self.settings, streams, "patients", 1)
-        donor_arrival = arrivals_of(self.settings, streams, "single donors", self._ratio)
-        patients = streams("resampled patients").integers(self._counts[0], size=len(arrival))
-        singles = streams("resampled donors").integers(
-            self._counts[1] or 1, size=len(donor_arrival)
+        arrival = arrivals_of(self.settings, streams, "patients", self._share)
+        donor_arrival = arrivals_of(
+            self.settings, streams, "single donors", self._share * self._ratio
         )
+        patients = self._rows(streams("resampled patients"), self._counts[0], len(arrival))
+        singles = self._rows(streams("resampled donors"), self._counts[1] or 1, len(donor_arrival))
         group = self._group(streams("people"), (patients, singles), (arrival, donor_arrival))
         assert group.ids is not None
         owner = group.cohort.donors.patient
@@ -164,13 +218,23 @@ class Resampled(_FromFile):
         ]
         return replace(group, ids=(patient_ids, donor_ids))
 
+    def _rows(self, rng: Generator, rows: int, arrivals: int) -> Ints:
+        """A forecast allows for the file being a sample too, by the Bayesian bootstrap."""
+        if self._is_forecast:
+            return choose(rng, rng.exponential(size=rows), arrivals)
+        return rng.integers(rows, size=arrivals)
+
 
 class Replayed(_FromFile):
     """Everyone comes, falls ill and leaves when the file says."""
 
     def __init__(self, file: PoolFile, settings: Settings, notes: list[str]) -> None:
         super().__init__(file, settings, notes)
+        notes += self._placement.notes_on_shares()
         (arrival, departure), n = times_of(file, settings), len(file.patient_ids)
+        past = None
+        if file.records:
+            arrival, departure, past = user_history.replayed_times(file.records, settings)
         assert file.stays is not None and file.donor_stays is not None
         singles = file.cohort.single_donors.tolist()
         names = np.array([*file.patient_ids, *(file.donor_ids[d] for d in singles)], object)
@@ -179,13 +243,16 @@ class Replayed(_FromFile):
             (absent, "The file gives these no period in the pool"),
             (late & ~absent, f"These arrive after period {settings.periods}"),
         ):
-            if who.any():
+            if who.any() and file.records:  # A history's results name nobody outside its tables.
+                notes.append(f"{who.sum():,} of the file's people arrive after the last period.")
+            elif who.any():
                 notes.append(f"{why}, so they are left out: {some(names[who].tolist())}.")
         rows = np.flatnonzero(~absent & ~late)
         sides = rows[rows < n], rows[rows >= n]
         self._rows = sides[0], sides[1] - n
         self._arrival = arrival[sides[0]], arrival[sides[1]]
         self._departure = departure[sides[0]], departure[sides[1]]
+        self._past = past and Past(*(column[sides[0]] for column in past))
         self.size = len(rows)
         if not len(sides[0]):
             raise InputError(f"no patient arrives by period {settings.periods}. Add periods.")
@@ -194,12 +261,35 @@ class Replayed(_FromFile):
         if len(self._spells) and settings.unavailability.rate:
             raise InputError("the file has its own spells of absence. Remove unavailability.rate.")
         self.has_departures = bool((departure[:n] < NEVER).any())
-        if self.has_departures and any(settings.departures.chances):
-            notes.append("Patients leave by [departures] or by the file, whichever comes first.")
+        notes += self._notes_on_departures()
         if any(file.donor_stays.away[donor] for donor in singles):
             notes.append("Non-directed donors stay available through their temporary departures.")
         if any(file.cohort.donors.patient[donor] == patient for donor, patient in file.failing):
             notes.append("A graft from a patient's own donor never fails at the last minute.")
+
+    def _notes_on_departures(self) -> Iterator[str]:
+        settings, drawn = self.settings, any(self.settings.departures.chances)
+        if self.file.records:
+            yield f"Dates became periods of {settings.period_days:g} days, from {settings.start}."
+            if drawn:
+                yield (
+                    "Departures that the file records are kept. Those who had an exchange or "
+                    "still wait leave at drawn times, after the last day that they were seen."
+                )
+            else:
+                yield (
+                    "Those who had an exchange or still wait never leave, which overstates "
+                    "transplants. Give departures.per_year, or remove [departures]."
+                )
+        elif self.has_departures:
+            yield (
+                "A departure in the file must be when the patient would have left without an "
+                "exchange. If it is the date of her transplant, the replay understates transplants "
+                "and favours whichever rule matches sooner: give 'outcome' and 'outcome_date' in "
+                "its place."
+            )
+            if drawn:
+                yield "Patients leave by [departures] or by the file, whichever comes first."
 
     def draw(self, streams: Streams) -> Group:
         group = self._group(streams("people"), self._rows, self._arrival, self._departure)
@@ -208,7 +298,7 @@ class Replayed(_FromFile):
         failing = {
             (donor[d], patient[p]) for d, p in self.file.failing if d in donor and p in patient
         }
-        return replace(group, spells=self._spells, failing=frozenset(failing))
+        return replace(group, spells=self._spells, failing=frozenset(failing), past=self._past)
 
 
 def times_of(file: PoolFile, settings: Settings) -> tuple[Ints, Ints]:
@@ -223,6 +313,47 @@ def times_of(file: PoolFile, settings: Settings) -> tuple[Ints, Ints]:
         np.concatenate([patients.arrival, donors.arrival[singles]]),
         np.concatenate([patients.departure, donors.departure[singles]]),
     )
+
+
+_addresses = lru_cache(maxsize=3)(Addresses)
+
+
+@lru_cache(maxsize=3)
+def _notes_on_own_donors(file: PoolFile) -> tuple[str, ...]:
+    """Pairs come to an exchange because they cannot transplant, which a file may forget to say."""
+    if file.market != "kidney" or file.untested is None or not file.untested.any():
+        return ()
+    patients, donors = file.cohort.patients, file.cohort.donors
+    paired = np.flatnonzero(donors.patient >= 0)
+    owner = donors.patient[paired]
+    barred = np.where(file.untested[paired], patients.pra[owner], donors.conflict[paired])
+    barred[~blood_suits(donors.blood[paired], patients.blood[owner])] = 1
+    suits_none = np.ones(len(patients))
+    np.multiply.at(suits_none, owner, barred)
+    if not ((suits_none > 0) & (suits_none < 1)).any():
+        return ()
+    compatible = max(round(float((1 - suits_none).sum())), 1)
+    return (
+        f"About {compatible:,} of the file's {len(patients):,} patients are drawn compatible with "
+        "a donor of their own, and need no exchange. If they are known to be incompatible, write "
+        "'positive' in the column 'donor1_crossmatch', and likewise for further donors.",
+    )
+
+
+def _as_part_of(whole: PoolFile, group: Group) -> Group:
+    """Under the whole file's table of grafts, so that tissue types decide with newcomers too."""
+    assert group.ids is not None
+    patients, donors = (
+        np.array(list(map({name: row for row, name in enumerate(ids)}.get, own)), np.int64)
+        for ids, own in zip((whole.patient_ids, whole.donor_ids), group.ids, strict=True)
+    )
+    cohort = replace(
+        group.cohort,
+        patients=replace(group.cohort.patients, row=patients),
+        donors=replace(group.cohort.donors, row=donors),
+        listed=whole.cohort.listed,
+    )
+    return replace(group, cohort=cohort, drawn=whole.drawn)
 
 
 def _spells(away: list[list[int]]) -> Ints:

@@ -44,10 +44,10 @@ class Departures(Table):
     @property
     def cause_shares(self) -> Floats | None:
         """The share of departures that has each of the `CAUSES`, if there are causes."""
-        if not self.per_year:
+        if not any(self.per_year.values()):
             return None
         rates = np.array([self.per_year.get(cause, 0) for cause in CAUSES], np.float64)
-        return rates / (rates.sum() or 1)
+        return np.asarray(rates / rates.sum())
 
     def base_chance(self, years: float) -> float:
         """The chance of leaving in a period of so many years, where no `by_` key applies."""
