@@ -61,10 +61,6 @@ class Groups:
     def total(self, values: Values) -> ByGroup:
         return dict(zip(self.names, self._sums(values), strict=True))
 
-    def total_of(self, column: str) -> ByGroup | None:
-        """None if the table has no such column."""
-        return self.total(self[column]) if column in self._record.tables[self._table] else None
-
     def count(self, column: str, name: str) -> ByGroup | None:
         """The rows with this text in a column. None if no row could have it."""
         found = self._record.tables[self._table].get(column)
@@ -149,6 +145,14 @@ class Observed:
         self.newcomers = Groups(record, "patients", arrived, traits)
         self.applicants = Groups(record, "patients", arrived, both) if places else self.newcomers
         self.performed = Groups(record, "patients", in_time, both)
+
+    @property
+    def has_causes(self) -> bool:
+        return self.record.history is not None and self.record.history.causes is not None
+
+    @property
+    def has_second_choice(self) -> bool:
+        return "second_choice_grafts" in self.record.tables["periods"]
 
     @property
     def staged(self) -> bool:

@@ -61,7 +61,7 @@ def _cause(name: str, words: str, claim: str, better: int = 0) -> Metric:
         words,
         "patients",
         "Departures with this cause.",
-        lambda run: run.newcomers.count("cause", name),
+        lambda run: run.newcomers.count("cause", name) if run.has_causes else None,
         better,
         claim=claim,
     )
@@ -311,7 +311,8 @@ _PERFORMED = _in(
         "second_choice_grafts", "second-choice grafts", "grafts",
         "Kidneys across the blood barrier, or right lobes, given after the warm-up. A group is "
         "that of the patient who receives one.",
-        lambda run: run.performed.total_of("second_choice"), LESS,
+        lambda run: run.performed.total(run.performed["second_choice"]) if run.has_second_choice
+        else None, LESS,
         claim="uses {} second-choice grafts",
     ),
     Metric(

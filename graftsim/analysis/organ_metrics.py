@@ -26,6 +26,8 @@ def measure(
     for series in ("transplants", "exchange", "departed"):
         measures.add_timeline(f"cumulative_{series}", record.array("periods", series).cumsum())
     measures.add_timeline("queue", record.array("periods", "queue"))
+    if record.saw_the_end:
+        measures.add_tally("timeline:saw_the_end", np.array([settings.periods]))
     return measures
 
 

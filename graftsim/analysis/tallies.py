@@ -13,7 +13,7 @@ def timeline(tallies: pd.DataFrame, replications: int) -> pd.DataFrame:
     )
     folds = counts.shape[1]
     sizes = (replications - np.arange(folds) + folds - 1) // folds
-    totals = counts.to_numpy(np.float64)
+    totals = counts.fillna(0).to_numpy(np.float64)
     mean = totals.sum(axis=1) / replications
     spread = (sizes * (totals / sizes - mean[:, None]) ** 2).sum(axis=1) / max(folds - 1, 1)
     half = t_quantile(folds) * np.sqrt(spread / replications)

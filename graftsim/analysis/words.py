@@ -56,7 +56,7 @@ class Calendar:
         if self._days is None:
             return "periods"
         months = periods * self.length("months")
-        if months >= 36 or (months > 11 and abs(months - 12 * round(months / 12)) < 0.25):
+        if months >= 60 or (months > 11 and abs(months - 12 * round(months / 12)) < 0.25):
             return "years"
         return "months" if months >= 3 or self.period == "month" else "days"
 
@@ -255,7 +255,8 @@ _KEYS = {
     "unavailability.mean_duration": _Key("mean time unavailable", PERIODS),
     "surgery.delay": _Key("delay from match to surgery", PERIODS),
     "surgery.crossmatch_failure": _Key("chance that a graft is called off", SHARE, "a {} {words}"),
-    "surgery.recourse": _Key("rescue of part of a failed exchange"),
+    "surgery.retest": _Key("fresh test at each booking"),
+    "surgery.recourse": _Key("repair of failed exchanges"),
     "chains.patience": _Key("time that a non-directed donor waits", PERIODS),
     "chains.bridge_donors": _Key("bridge donors"),
     "chains.bridge_patience": _Key("time that a bridge donor waits", PERIODS),
@@ -374,7 +375,7 @@ def _phrase(key: str, value: object, calendar: Calendar) -> str:
     shown = value_words(key, value, calendar)
     if entry.phrase and not rest and isinstance(value, int | float):
         phrase = entry.phrase.replace("{words}", entry.words).replace("{period}", calendar.period)
-        if value == 1:
+        if value == 1 and "bonus" not in key:
             phrase = re.sub(r"\{\} ((?:[\w-]+ )?[\w-]+?)s\b", r"{} \1", phrase, count=1)
         return phrase.replace("{}", shown) + _whose(key)
     return f"the {words} at {shown}" if isinstance(value, int | float) else f"{words} “{shown}”"
@@ -385,11 +386,26 @@ def _entry(key: str) -> tuple[_Key, list[str]]:
     steps = key.split(".")
     if steps[0] == "policies" and steps[2:]:
         steps = steps[2:]
+    if "bonus" in steps[:-1]:
+        whom = _favoured(".".join(steps[steps.index("bonus") + 1 :]))
+        return _Key(f"bonus {whom}", "", f"a bonus of {{}} {whom}"), []
     for start in (0, 1):
         for end in range(len(steps), start, -1):
             if entry := _KEYS.get(".".join(steps[start:end])):
                 return entry, steps[end:]
     return _Key(" ".join(steps).replace("_", " ")), []
+
+
+def _favoured(condition: str) -> str:
+    """Whom a bonus is for: a group, those on one side of a threshold, or each unit of a trait."""
+    if threshold := re.fullmatch(r"(.+?)\s*([<>]=?)\s*(.+)", condition):
+        trait, sign, bound = threshold.groups()
+        side = {"<": "under", ">": "over", "<=": "at most", ">=": "at least"}[sign]
+        return f"for patients whose {trait_words(trait)} is {side} {bound}"
+    if "=" in condition:
+        return f"for {group_words(condition)}"
+    each = {"years_waited": "year waited", "wait": "period waited"}
+    return f"per {each.get(condition, f'unit of {trait_words(condition)}')}"
 
 
 def _whose(key: str) -> str:

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from graftsim.analysis.words import is_share, metric_words, setting, trait_words, value_text
-
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999", "#332288")
 """Six of Okabe and Ito's colours for colour-blind readers, a grey, and Tol's indigo."""
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
@@ -54,10 +52,3 @@ def dashed_where_hiding(rows: pd.DataFrame, x: str, y: str) -> dict[str, Look]:
         if (hidden := int((gaps <= near).sum())) and look.dashes == _DASHES[0]:
             found[policy] = look._replace(dashes=(0, (3 / hidden, 5 - 3 / hidden)))
     return found
-
-
-def title_of(name: str) -> str:
-    return metric_words(name) if trait_words(name) == name.replace("_", " ") else trait_words(name)
-
-
-__all__ = ["Look", "is_share", "looks", "setting", "title_of", "value_text"]

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import permutations
-from math import lcm
-from statistics import fmean, pstdev
+from math import ceil, lcm
+from typing import NamedTuple
 
 import numpy as np
 
-from graftsim.analysis.metrics import MORE, metric
+from graftsim.analysis.report import losers
 from graftsim.analysis.report.claims import (
     Difference,
     Judge,
@@ -15,15 +15,12 @@ from graftsim.analysis.report.claims import (
     between,
     comparison,
     differences,
-    support,
-    whom,
+    where,
 )
 from graftsim.analysis.report.estimate import amounts
 from graftsim.analysis.report.parts import Name, Sentence
-from graftsim.analysis.report.view import Point, Study
-from graftsim.analysis.words import listed, metric_words, number, trait_of, trait_words
-
-_MOST_OF_A_TRAIT = 8
+from graftsim.analysis.report.view import Point, Study, rows_at
+from graftsim.analysis.words import number
 
 
 def beside(judge: Judge, study: Study, stated: Sequence[Difference]) -> Iterator[Sentence]:
@@ -31,16 +28,13 @@ def beside(judge: Judge, study: Study, stated: Sequence[Difference]) -> Iterator
     totals: list[Difference] = []
     if (study.aim.metric, study.aim.group) != (study.main, "all"):
         totals = list(_totals(study, stated))
-    judged = judge([*totals, *_of_groups(study, stated)])
+    judged = judge([*totals, *losers.candidates(study, stated[0])])
+    agreeing = {each.pair: each.benefit > 0 for each in stated[1:]}
     for total in judged[: len(totals)]:
-        if total.clear or total is judged[0]:
-            yield [*after("In all, ", comparison(total)), _where(total), "."]
-    by_pair: dict[tuple[str, str], list[Difference]] = {}
-    for each in judged[len(totals) :]:
-        if each.clear:
-            by_pair.setdefault((each.policy, each.baseline), []).append(each)
-    for clear in by_pair.values():
-        yield from _losers(clear)
+        # Beyond the headline's pair, a total is news only if it points the other way.
+        if total is judged[0] or (total.clear and agreeing.get(total.pair) != (total.benefit > 0)):
+            yield [*after("In all, ", comparison(total)), where(total), "."]
+    yield from losers.sentences(judged[len(totals) :])
 
 
 def last_release(stated: Sequence[Difference]) -> Iterator[Sentence]:
@@ -51,20 +45,14 @@ def last_release(stated: Sequence[Difference]) -> Iterator[Sentence]:
         if each.before or point.warm_up or point.periods == 1 or point.study.residency:
             continue
         for policy, other in permutations((each.policy, each.baseline)):
-            *earlier, last = _lead_by_cycle(point, policy, other) or [0]
-            half = point.gain(policy, other, "transplants").half
-            if not earlier or policy in told:
-                continue
-            if last > max(2 * fmean(earlier), 0) + 3 * pstdev(earlier) and not last <= 2 * half:
+            if policy not in told and (release := _release(point, policy, other)):
                 told.add(policy)
-                until = (
-                    f"{number(abs(sum(earlier)), half)} {'more' if sum(earlier) > 0 else 'fewer'}"
-                )
                 yield [
-                    *(Name(policy), f" gains {number(last, half)} transplants on ", Name(other)),
-                    f" in the last match run{_where(each)}, when the programme ends and whatever "
-                    f"was held back is released. Until then it transplants {until}. A programme "
-                    "that goes on has no such release: a study with a warm-up measures one.",
+                    *(Name(policy), " releases what it held back as the programme ends, and so "),
+                    *(f"gains {release.gain} transplants on ", Name(other)),
+                    f" in the last {release.span}{where(each)}. Until then it transplants "
+                    f"{release.until}. A programme that goes on has no such release: a study with "
+                    "a warm-up measures one.",
                 ]
 
 
@@ -140,105 +128,28 @@ def _totals(study: Study, stated: Sequence[Difference]) -> Iterator[Difference]:
         yield from (each for each in between(saved, policy, baseline) if each.point is at)
 
 
-def _of_groups(study: Study, stated: Sequence[Difference]) -> Iterator[Difference]:
-    """Each group under each policy against the first, and in the comparisons that were stated."""
-    groups = {g for point in study.points for names in point.groups.values() for g in names}
-    metrics = {study.main, "staffing", study.aim.metric}
-    named = {each.pair: each.policy for each in stated if not each.before}
-    found = list(differences(study, "comparisons", metrics, groups))
-    if any(key.startswith("policies.") for key in study.swept):
-        contrasts = differences(study, "contrasts", metrics, groups)
-        found += [each for each in contrasts if _only_policies_differ(each)]
-    for each in found:
-        if each.metric == study.main and study.residency and trait_of(each.group) != "home":
-            continue  # Doctors in post say the same of a place.
-        if each.before or each.baseline == each.point.policies[0]:
-            yield each
-        elif each.pair in named:
-            yield each.of(named[each.pair])
+class _Release(NamedTuple):
+    gain: str
+    span: str
+    until: str
 
 
-def _only_policies_differ(contrast: Difference) -> bool:
-    assert contrast.before
-    changed = (
-        k for k, value in contrast.point.values.items() if contrast.before.values[k] != value
-    )
-    return all(key.startswith("policies.") for key in changed)
-
-
-def _losers(clear: Sequence[Difference]) -> Iterator[Sentence]:
-    """Of one pair's clear differences by group: the worst loss, the other losers, and who gains."""
-    losses = sorted((each for each in clear if each.benefit < 0), key=lambda each: -_part(each))
-    if not losses:
-        return
-    worst, study = losses[0], losses[0].point.study
-    sentence = ["Under ", Name(worst.policy)]
-    if worst.before:
-        sentence.append(f" with {worst.point.words} rather than {worst.before.words}")
-    else:
-        sentence += [" rather than ", Name(worst.baseline), _where(worst)]
-    sentence.append(f", {_fate(worst)}.")
-    others = {each.group: each for each in losses if each.group != worst.group}
-    if others:
-        where = " in some setting" if study.swept else ""
-        sentence.append(f" Others who lose{where} are {listed(list(_named(worst, others)))}.")
-    gains = [each for each in clear if each.benefit > 0 and each.point is worst.point]
-    if gains := [each for each in gains if each.metric == worst.metric]:
-        sentence.append(f" On the other side, {_fate(max(gains, key=_part))}.")
-    yield sentence
-
-
-def _named(worst: Difference, others: dict[str, Difference]) -> Iterator[str]:
-    """The groups by name, but for a trait all of whose groups lose, or very many."""
-    study, told = worst.point.study, set()
-    for trait, groups in worst.point.groups.items():
-        losing = [group for group in groups if group in others]
-        if len(losing) > 1 and set(groups) <= {*losing, worst.group}:
-            yield f"those of every {trait_words(trait)}"
-        elif len(losing) > _MOST_OF_A_TRAIT:
-            yield f"{len(losing)} groups by {trait_words(trait)}, which the tables list"
-        else:
-            continue
-        told.update(losing)
-    yield from (whom(study, each.metric, g) for g, each in others.items() if g not in told)
-
-
-def _fate(difference: Difference) -> str:
-    name, point = difference.metric, difference.point
-    entry, who = metric(name), whom(point.study, name, difference.group)
-    amount = difference.extent.amount(name, point.calendar, difference=True)
-    ending = "s" if who.startswith("hospital ") else ""  # One hospital, and not a group of people.
-    if not (entry.is_count and entry.better == MORE):
-        fare = "better" if difference.benefit > 0 else "worse"
-        return f"{who} fare{ending} {fare} in {entry.words}, by {amount}{support(difference)}"
-    words = point.study.served if name == point.study.main else metric_words(name)
-    text = f"{who} {'gain' if difference.benefit > 0 else 'lose'}{ending} {amount} {words}"
-    if (base := difference.base.mean) > 0:
-        part = difference.size.times(100 / base)
-        return (
-            f"{text}{support(difference)}, a change of {number(part.mean, part.half, signed=True)}%"
-        )
-    return text + support(difference)
-
-
-def _part(difference: Difference) -> float:
-    """The difference as a part of the group's own level. Counts of people come first."""
-    base = abs(difference.base.mean)
-    part = difference.extent.mean / base if base > 0 else 0
-    return part if metric(difference.metric).better == MORE else part - 1e9
-
-
-def _where(difference: Difference) -> str:
-    return f", with {difference.point.words}" if difference.point.study.swept else ""
-
-
-def _lead_by_cycle(point: Point, policy: str, other: str) -> list[float]:
-    """The transplants by which it draws ahead in each turn of the two calendars of match runs."""
+def _release(point: Point, policy: str, other: str) -> _Release | None:
+    """What it gains in its last run, or in the last quarter of the study if it lets go slowly."""
     every = point.described.get("every", {})
     cycle = lcm(*every.get(policy, ()), *every.get(other, ()))
-    timeline = point.table("timeline")
-    timeline = timeline[timeline["series"] == "cumulative_transplants"]
+    ends = np.arange(cycle + point.described.get("delay", 0), point.periods + 1, cycle) - 1
+    if len(ends) < 2:
+        return None
+    timeline = rows_at(point.table("timeline"), {"series": "cumulative_transplants"})
     ours, theirs = (timeline["mean"][timeline["policy"] == p].to_numpy() for p in (policy, other))
-    delay = point.described.get("delay", 0)
-    ends = np.arange(cycle + delay, point.periods + 1, cycle) - 1
-    return list(map(float, np.diff((ours - theirs)[ends], prepend=0)))
+    leads = np.diff((ours - theirs)[ends], prepend=0)
+    half, earlier = point.gain(policy, other, "transplants").half, leads[:-1]
+    sudden = leads[-1] > max(2 * earlier.mean(), 0) + 3 * earlier.std() and not leads[-1] < 2 * half
+    if not sudden and (policy not in point.saw_the_end or other in point.saw_the_end):
+        return None
+    runs = 1 if sudden else ceil(len(leads) / 4)
+    gain, until = leads[-runs:].sum(), leads[:-runs].sum()
+    span = "match run" if runs == 1 else point.calendar.span(runs * cycle).removeprefix("1 ")
+    before = f"{number(abs(until), half)} {'more' if until > 0 else 'fewer'}"
+    return _Release(number(gain, half), span, before) if gain > 0 else None

@@ -55,6 +55,12 @@ class Difference(NamedTuple):
     def pair(self) -> frozenset[str]:
         return frozenset((self.policy, self.baseline))
 
+    @property
+    def changed(self) -> list[str]:
+        """The keys in which its two points differ."""
+        before = (self.before or self.point).values
+        return [key for key, value in self.point.values.items() if value != before[key]]
+
     def of(self, policy: str) -> "Difference":
         """The same, from the side of one of its two policies."""
         if policy == self.policy:
@@ -153,6 +159,10 @@ def support(difference: Difference) -> str:
     if not difference.size.has_interval:
         return " in the one replication"
     return difference.extent.interval(difference.metric, difference.point.calendar)
+
+
+def where(difference: Difference) -> str:
+    return f", with {difference.point.words}" if difference.point.study.swept else ""
 
 
 def whom(study: Study, name: str, group: str) -> str:

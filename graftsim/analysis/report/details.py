@@ -12,7 +12,7 @@ from graftsim.analysis.report.estimate import Estimate
 from graftsim.analysis.report.parts import Chart, Name, Section, Table, file_stem
 from graftsim.analysis.report.tables import levels
 from graftsim.analysis.report.view import Point, estimates, rows_at
-from graftsim.analysis.words import capital, metric_words, trait_words
+from graftsim.analysis.words import capital, listed, metric_words, trait_words
 
 _MOST_BARS = 60
 _OF_NEWCOMERS = (
@@ -159,6 +159,8 @@ def _waiting(point: Point, served: str) -> Section:
     found = [levels(point, "waits", "Waits, and the queue", shown_in("waits"), caption=caption)]
     if point.any_of(point.study.served):
         caption = f"{_of_newcomers(point) or 'Of everyone who arrives.'} {_CURVE_ASSUMPTION}"
+        if point.saw_the_end:
+            caption += f" That of {listed(point.saw_the_end)} leaves out the release at the end."
         draw = partial(plots.waits, point.table("waits"))
         charts.append(Chart("waits", f"Share {served}, by wait", draw, caption, _height(point)))
         found.append(_within(point, served))

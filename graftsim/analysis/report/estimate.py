@@ -42,12 +42,13 @@ class Estimate(NamedTuple):
 
     @property
     def digits(self) -> int:
-        """The decimals that the interval supports. An end that is not zero never shows as 0."""
-        digits = decimals(self.mean, self.half)
-        ends = () if isnan(self.low) else (self.low, self.high)
-        hidden = any(abs(end) > 1e-9 and not round(end, digits) for end in ends)
+        """The decimals that the interval supports. What is not zero does not show as 0."""
+        digits = least = decimals(self.mean, self.half)
+        shown = [each for each in self if abs(each) > 1e-9] if self.low <= self.high else []
+        while digits < least + 2 and not all(round(each, digits) for each in shown):
+            digits += 1
         # A mean is no count of one, so it reads "1.0 patients".
-        return digits + 1 if hidden or (digits == 0 and 0.5 < abs(self.mean) < 1.5) else digits
+        return 1 if digits == 0 and 0.5 < abs(self.mean) < 1.5 else digits
 
     def times(self, factor: float) -> "Estimate":
         return Estimate(*(factor * each for each in self))

@@ -42,6 +42,8 @@ def of_point(point: Point) -> list[Sentence]:
         stated = [max(judged, key=lambda each: abs(each.size.mean))]
     else:
         found = [[*comparison(each), "."] for each in stated]
+        if aim.group != "all":
+            found[1:] = [["Among them, ", *sentence[1:]] for sentence in found[1:]]
     found.insert(1, _levels(stated[0]))
     named = list(dict.fromkeys(name for each in stated for name in (each.policy, each.baseline)))
     return [
@@ -89,9 +91,9 @@ def _worth_stating(
     pairs = [(best, rival), (best, ranked[1])]
     if point.named_pair and set(point.named_pair) <= set(ranked):
         pairs.insert(0, point.named_pair[::-1])
-    for policy in reversed(ranked):
-        if not any(policy in pair for pair in pairs):
-            pairs.append((policy, first))
+    others = [policy for policy in reversed(ranked) if policy != first]
+    others.sort(key=lambda policy: any(policy in pair for pair in pairs))
+    pairs += [(policy, first) for policy in others]
     stated: dict[frozenset[str], Difference] = {}
     for pair in pairs:
         for each in between(judged, *pair):

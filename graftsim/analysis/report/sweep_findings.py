@@ -33,7 +33,7 @@ def of_sweep(study: Study) -> list[Sentence]:
         return [[f"No policy {metric(study.main).said_of('any')} in any setting."]]
     judge = Judge()
     contrasts = differences(study, "contrasts", [aim.metric], [aim.group])
-    judged = judge_question(judge, study, [each for each in contrasts if len(_changed(each)) == 1])
+    judged = judge_question(judge, study, [each for each in contrasts if len(each.changed) == 1])
     of_policies = list(_of_policies(study, judged))
     of_keys = [statement for key in study.swept for statement in _of_key(key, judged)]
     of_keys.sort(key=lambda statement: not statement[1].clear)
@@ -59,12 +59,6 @@ def _is_one_option(study: Study) -> bool:
 
 def _any_clear(statements: Sequence[_Statement]) -> bool:
     return any(difference.clear for _, difference in statements)
-
-
-def _changed(difference: Difference) -> list[str]:
-    """The keys in which its two points differ."""
-    before = (difference.before or difference.point).values
-    return [key for key, value in difference.point.values.items() if value != before[key]]
 
 
 def _of_policies(study: Study, judged: Sequence[Difference]) -> Iterator[_Statement]:
@@ -117,7 +111,10 @@ def _across(span: Sequence[Difference]) -> _Statement:
             f"{more_or_less(least)} with {least.point.words}."
         )
     elif clear:
-        sentence.append(f" It is clear in {len(agreeing):,} of the {len(span):,} settings.")
+        verdict = "better" if most.benefit > 0 else "worse"
+        sentence.append(
+            f" It does clearly {verdict} in {len(agreeing):,} of the {len(span):,} settings."
+        )
     if opposed := [each for each in clear if direction(each) != direction(most)]:
         turned = max(opposed, key=_weight)
         sentence.append(
@@ -129,7 +126,7 @@ def _across(span: Sequence[Difference]) -> _Statement:
 
 def _of_key(key: str, judged: Sequence[Difference]) -> Iterator[_Statement]:
     """The most that this key alone does for the better, and for the worse, under any policy."""
-    changes = [each for each in judged if _changed(each) == [key]]
+    changes = [each for each in judged if each.changed == [key]]
     clear = [each for each in changes if each.clear or not each.size.has_interval]
     for sign in (1, -1):
         if found := [each for each in clear if sign * each.benefit > 0]:

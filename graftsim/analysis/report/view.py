@@ -159,6 +159,11 @@ class Point:
         return list(filter(self.any_of, metrics))
 
     @cached_property
+    def saw_the_end(self) -> list[str]:
+        """The policies that asked when the programme ends, and were told."""
+        return list(rows_at(self.table("timeline"), {"series": "saw_the_end"})["policy"])
+
+    @cached_property
     def groups(self) -> dict[str, list[str]]:
         """Each trait that has several groups to compare, with their names."""
         found: dict[str, list[str]] = {}

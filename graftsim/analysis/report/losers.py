@@ -1,0 +1,113 @@
+"""The groups that clearly lose under a policy, which a gain in total can hide."""
+
+from collections.abc import Iterator, Sequence
+
+from graftsim.analysis.metrics import MORE, metric
+from graftsim.analysis.report.claims import Difference, differences, support, where, whom
+from graftsim.analysis.report.parts import Name, Sentence
+from graftsim.analysis.report.view import Study
+from graftsim.analysis.words import level_words, listed, metric_words, number, trait_of, trait_words
+
+_MOST_IN_FULL = 2
+_MOST_OF_A_TRAIT = 8
+
+
+def candidates(study: Study, headline: Difference) -> Iterator[Difference]:
+    """Each group under each policy against the first, in the headline's pair, and as the options
+    of policies are swept."""
+    groups = {g for point in study.points for names in point.groups.values() for g in names}
+    metrics = {study.main, "staffing", study.aim.metric}
+    found = list(differences(study, "comparisons", metrics, groups))
+    if any(key.startswith("policies.") for key in study.swept):
+        contrasts = differences(study, "contrasts", metrics, groups)
+        found += [c for c in contrasts if all(key.startswith("policies.") for key in c.changed)]
+    for each in found:
+        if each.metric == study.main and study.residency and trait_of(each.group) != "home":
+            continue  # Doctors in post say the same of a place.
+        if each.before or each.baseline == each.point.policies[0]:
+            yield each
+        if each.pair == headline.pair and not each.before and not headline.before:
+            turned = each.of(headline.policy)
+            if turned.baseline != each.point.policies[0]:
+                yield turned
+
+
+def sentences(judged: Sequence[Difference]) -> Iterator[Sentence]:
+    """One for each pair of policies: the worst loss, the other losers, and who gains most."""
+    by_pair: dict[tuple[str, str], list[Difference]] = {}
+    for each in judged:
+        if each.clear:
+            by_pair.setdefault((each.policy, each.baseline), []).append(each)
+    for clear in by_pair.values():
+        clear.sort(key=_prominence, reverse=True)
+        if losses := [each for each in clear if each.benefit < 0]:
+            gains = [each for each in clear if each.benefit > 0]
+            yield [*_worst(losses[0]), *_others(losses), *_gainer(losses[0], gains)]
+
+
+def _prominence(difference: Difference) -> tuple[bool, bool, float]:
+    """By the part of the group's own level. Counts of people come first, and one hospital last."""
+    base = abs(difference.base.mean)
+    return (
+        metric(difference.metric).better == MORE,
+        trait_of(difference.group) != "hospital",
+        difference.extent.mean / base if base > 0 else 0,
+    )
+
+
+def _worst(loss: Difference) -> list[str]:
+    against = [" rather than ", Name(loss.baseline), where(loss)]
+    if loss.before:
+        against = [f" with {loss.point.words} rather than {loss.before.words}"]
+    return ["Under ", Name(loss.policy), *against, f", {_fate(loss)}."]
+
+
+def _others(losses: Sequence[Difference]) -> Iterator[str]:
+    worst, study = losses[0], losses[0].point.study
+    others = {each.group: each for each in losses if each.group != worst.group}
+    when = ", in some setting" if study.swept else ""
+    if len(others) > _MOST_IN_FULL:
+        yield f" Other groups lose too{when}: {'; '.join(_by_trait(worst, set(others)))}."
+    elif others:
+        names = [whom(study, each.metric, group) for group, each in others.items()]
+        yield f" Others who lose{when}: {listed(names)}."
+
+
+def _by_trait(worst: Difference, others: set[str]) -> Iterator[str]:
+    traits: dict[str, dict[str, None]] = {}
+    for point in worst.point.study.points:
+        for trait, groups in point.groups.items():
+            traits.setdefault(trait, {}).update(dict.fromkeys(groups))
+    for trait, members in traits.items():
+        losing, words = [group for group in members if group in others], trait_words(trait)
+        if len(losing) > 1 and set(members) <= {*losing, worst.group}:
+            yield f"every {words}"
+        elif len(losing) > _MOST_OF_A_TRAIT:
+            yield f"{len(losing)} of the {len(members)} groups by {words}"
+        elif losing:
+            yield f"{words} {listed([level_words(group) for group in losing])}"
+
+
+def _gainer(worst: Difference, gains: Sequence[Difference]) -> Iterator[str]:
+    alike = (each for each in gains if (each.point, each.metric) == (worst.point, worst.metric))
+    most = next(alike, None)
+    if most and most.group != worst.point.study.aim.group:
+        yield f" On the other side, {_fate(most)}."
+
+
+def _fate(difference: Difference) -> str:
+    name, point = difference.metric, difference.point
+    entry, who = metric(name), whom(point.study, name, difference.group)
+    amount = difference.extent.amount(name, point.calendar, difference=True)
+    ending = "s" if who.startswith("hospital ") else ""  # One hospital, and not a group of people.
+    if not (entry.is_count and entry.better == MORE):
+        fare = "better" if difference.benefit > 0 else "worse"
+        return f"{who} fare{ending} {fare} in {entry.words}, by {amount}{support(difference)}"
+    words = point.study.served if name == point.study.main else metric_words(name)
+    text = f"{who} {'gain' if difference.benefit > 0 else 'lose'}{ending} {amount} {words}"
+    if (base := difference.base.mean) > 0:
+        part = difference.size.times(100 / base)
+        return (
+            f"{text}{support(difference)}, a change of {number(part.mean, part.half, signed=True)}%"
+        )
+    return text + support(difference)
