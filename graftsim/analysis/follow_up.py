@@ -101,7 +101,7 @@ class FollowUp:
         arrival, outcome, wait = (
             record.array("patients", column) for column in ("arrival", "outcome", "wait")
         )
-        if "cause" in record.tables["patients"]:
+        if record.history and record.history.causes is not None:
             cause = record.array("patients", "cause")
             outcome = np.where(cause < 0, outcome, len(OUTCOMES) + cause)
         return self.steps(arrival, outcome, wait, saw_the_end=record.saw_the_end)

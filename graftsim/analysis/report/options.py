@@ -13,6 +13,7 @@ from graftsim.analysis.report.estimate import Estimate, cells
 from graftsim.analysis.report.parts import Chart, Name, Section, Sentence, Table
 from graftsim.analysis.report.view import Study
 from graftsim.analysis.words import (
+    capital,
     group_words,
     key_words,
     metric_words,
@@ -32,7 +33,7 @@ def findings(study: Study, plain: list[Sentence]) -> list[Sentence]:
     """The choice, and then the plain findings, which know nothing of the share to keep."""
     if "options" not in study.tables:
         return plain
-    return [*_choice(study), after("Leaving the share to keep aside: ", plain[0]), *plain[1:]]
+    return [*_choice(study), after("If no share had to be kept: ", plain[0]), *plain[1:]]
 
 
 def sections(study: Study) -> list[Section]:
@@ -67,48 +68,51 @@ def sections(study: Study) -> list[Section]:
 
 
 def option_words(study: Study, row: Row) -> list[str]:
-    """A policy, with its setting if there is a sweep."""
-    values = {key: row[key] for key in study.swept}
-    setting = [f" with {setting_words(values, study.calendar)}"] if values else []
-    return [Name(row["policy"]), *setting]
+    """A policy, its setting in a sweep, or both if they both vary."""
+    if not study.swept:
+        return [Name(row["policy"])]
+    setting = setting_words({key: row[key] for key in study.swept}, study.calendar)
+    setting = setting.replace(f" under {row['policy']}", "")
+    return [Name(row["policy"]), f" with {setting}"] if _several_policies(study) else [setting]
 
 
 def _choice(study: Study) -> Iterator[Sentence]:
     aim, rows = study.aim, _rows(study)
     first, chosen = rows[0], next(row for row in rows if row["chosen"])
+    ranked = sorted(rows, key=lambda row: -aim.better * row["difference"])
+    rivals = [row for row in ranked if row["rival"]]
     share = f"{_to_keep(study)} of all {study.served}"
     if chosen is first:
         said = [f"no option is shown both to keep {share} and to do better in "]
         said += [f"{metric_words(aim.metric)} than ", *option_words(study, first), "."]
         yield among(study, aim.metric, aim.group, said)
     else:
-        yield [
-            f"The best option that is shown to keep {share} is ",
-            *option_words(study, chosen),
-            ".",
-        ]
+        rank = "the best option"
+        if any(row["keeps"] == KEEPS for row in rivals):
+            rank = "one of the best options"
+        elif rivals:
+            rank = "the best option that is shown"
+        yield [f"{capital(rank)} to keep {share} is ", *option_words(study, chosen), "."]
         said = [f"it {_does(study, chosen)} than ", *option_words(study, first)]
         said.append(f"{_extent(chosen).interval(aim.metric, study.calendar)}.")
         keeps = f" It keeps {_kept(chosen).text(_SHARE)} of all {study.served}."
         yield [*among(study, aim.metric, aim.group, said), keeps]
 
-    others = sorted(rows, key=lambda row: -aim.better * row["difference"])
-    rivals = [row for row in others if row["rival"]]
     yield from (_open_question(study, row) for row in rivals[:_MOST_RIVALS])
     if more := len(rivals[_MOST_RIVALS:]):
         yield [f"Nor can {more:,} more of the options be ruled out."]
-    top = others[0]
+    top = ranked[0]
     if top["keeps"] == FAILS and _extent(top).low > 0 and aim.better * top["difference"] > 0:
         yield [
-            *option_words(study, top),
-            f" {_does(study, top)}, but keeps only {_kept(top).text(_SHARE)}.",
+            *("The most is gained by ", *option_words(study, top)),
+            f", which {_does(study, top)} but keeps only {_kept(top).text(_SHARE)}.",
         ]
 
 
 def _open_question(study: Study, row: Row) -> Sentence:
-    doubt = " does better"
+    doubt = " would do better"
     if row["keeps"] == UNSETTLED:
-        doubt = f" is the better choice: it keeps {_kept(row).text(_SHARE)}"
+        doubt = f", which keeps {_kept(row).text(_SHARE)}, is the better choice"
     needed = row["replications_needed"]
     advice = "It is too close for more replications to be worth running."
     if needed <= _HOPELESS:
@@ -159,4 +163,4 @@ def _tagged_by(study: Study) -> str:
 
 
 def _several_policies(study: Study) -> bool:
-    return bool(study.tables["options"]["policy"].nunique() > 1 or not study.swept)
+    return len({label for point in study.points for label in point.policies}) > 1

@@ -139,12 +139,20 @@ class _Focus:
     def _compares(self) -> bool:
         return len(self.contest) > 1
 
+    @property
+    def _words(self) -> str:
+        return metric_words(self.aim.metric.removesuffix("_performed"))
+
+    @property
+    def _worth_of_all(self) -> Estimate:
+        return _estimate(self._all.iloc[0].to_dict(), "value_of_knowing")
+
     def _name(self, row: Row) -> list[str]:
         return option_words(self.study, row) if self.of_points else [Name(row["policy"])]
 
     @cached_property
     def _subject(self) -> list[str]:
-        words = metric_words(self.aim.metric)
+        words = self._words
         if self.aim.group != "all":
             words += f" among {whom(self.study, self.aim.metric, self.aim.group)}"
         own = option_words(self.study, self.row)
@@ -184,6 +192,8 @@ class _Focus:
         for row in shown:
             joint = "." if row is shown[-1] else " and " if row is shown[-2] else ", "
             said += [f"{_percent(row, 'chance_best')} for ", *self._name(row), joint]
+        if shown[1]["chance_best"] and not self._worth_of_all.low > 0:
+            said.append(" The smaller chances may come from simulation error alone.")
         return said
 
     def _weightiest(self) -> Sentence:
@@ -219,10 +229,10 @@ class _Focus:
         ]
 
     def _worth_knowing(self) -> Sentence:
-        everything = self._all.iloc[0].to_dict()
+        everything, worth = self._all.iloc[0].to_dict(), self._worth_of_all
         best = self.inputs.sort_values("value_of_knowing").iloc[-1].to_dict()
-        unit = f" {metric_words(self.aim.metric)}" if metric(self.aim.metric).is_count else ""
-        if not (worth := _estimate(everything, "value_of_knowing")).low > 0:
+        unit = f" {self._words}" if metric(self.aim.metric).is_count else ""
+        if not worth.low > 0:
             most = Estimate(worth.high, 0, 2 * worth.high)
             limit = most.amount(self.aim.metric, self.calendar, difference=True)
             bound = f": it would be worth at most {limit}{unit}" if worth.high else ""
