@@ -28,23 +28,28 @@ def command(
         Path,
         typer.Argument(
             help="A JSON file, or a workbook or folder of CSV files with the tables doctors, "
-            "hospitals and regions."
+            "hospitals and regions.",
+            metavar="MARKET",
         ),
     ],
     policy: Annotated[
-        str, typer.Option(help="hierarchical-da, plain-da or artificial-caps.")
+        str, typer.Option(help="hierarchical-da, plain-da or artificial-caps.", metavar="NAME")
     ] = "hierarchical-da",
     why: Annotated[
         tuple[str, str] | None,
         typer.Option(metavar="DOCTOR HOSPITAL", help="Say why she did not get that hospital."),
     ] = None,
     seed: Annotated[
-        int, typer.Option(help="For the lotteries: ties, and hospitals with no ranking.")
+        int,
+        typer.Option(help="For the lotteries: ties, and hospitals with no ranking.", metavar="N"),
     ] = 1,
     encoding: Annotated[
-        str | None, typer.Option(help="The encoding of text files.", show_default="detected")
+        str | None,
+        typer.Option(help="The encoding of text files.", show_default="detected", metavar="NAME"),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Also write the matching to this CSV.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Also write the matching to this CSV.", metavar="FILE")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Let --out replace a file.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:

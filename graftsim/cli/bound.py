@@ -31,23 +31,39 @@ class _Report:
 
 def command(
     file: Annotated[
-        Path, typer.Argument(help="Counts of types (JSON or a table), or a pool as for `match`.")
+        Path,
+        typer.Argument(
+            help="Counts of types (JSON or a table), or a pool as for `match`.", metavar="FILE"
+        ),
     ],
     market: Annotated[
-        str | None, typer.Option(help="lung or kidney.", show_default="detected")
+        str | None, typer.Option(help="lung or kidney.", show_default="detected", metavar="NAME")
     ] = None,
-    seed: Annotated[int, typer.Option(help="For own crossmatches drawn from a PRA.", min=0)] = 1,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1252 or cp932.")] = None,
+    seed: Annotated[
+        int, typer.Option(help="For own crossmatches drawn from a PRA.", min=0, metavar="N")
+    ] = 1,
+    sheet: Annotated[
+        str | None, typer.Option(help="The sheet of a workbook.", metavar="NAME")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="Such as cp1252 or cp932.", metavar="NAME")
+    ] = None,
     date_order: Annotated[
-        str | None, typer.Option(help="day-first, month-first or year-first.")
+        str | None, typer.Option(help="day-first, month-first or year-first.", metavar="ORDER")
     ] = None,
-    pra_unit: Annotated[str | None, typer.Option(help="percent or fraction.")] = None,
-    height_unit: Annotated[str | None, typer.Option(help="cm or m.")] = None,
+    pra_unit: Annotated[
+        str | None, typer.Option(help="percent or fraction.", metavar="UNIT")
+    ] = None,
+    height_unit: Annotated[str | None, typer.Option(help="cm or m.", metavar="UNIT")] = None,
+    outcome: Annotated[
+        list[str] | None,
+        typer.Option(help="What a word of the file says became of a patient.", metavar="WORD=KIND"),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show the most transplants that blood types allow, and the bottleneck that limits them."""
     from graftsim.formats.pools import read_pool
+    from graftsim.formats.registries.outcome_words import outcome_words
     from graftsim.formats.type_counts import KidneyCounts, counts_of, read_counts
 
     market = market and market.lower()
@@ -57,6 +73,7 @@ def command(
     if found is None:
         units = {"date_order": date_order, "pra_unit": pra_unit, "height_unit": height_unit}
         reading: dict[str, Any] = {name: text and text.lower() for name, text in units.items()}
+        reading["outcomes"] = outcome_words(outcome or [])
         pool = read_pool(file, market=market, seed=seed, sheet=sheet, encoding=encoding, **reading)
         for text in pool.warnings:
             note(f"note: {text}")

@@ -13,14 +13,18 @@ from graftsim.errors import InputError
 
 def command(
     source: studies.Source,
-    file: Annotated[Path, typer.Argument(help="The .json or .json.xz file to write.")],
+    file: Annotated[
+        Path, typer.Argument(help="The .json or .json.xz file to write.", metavar="FILE")
+    ],
     period: Annotated[
         int | None,
         typer.Option(help="Only the pool before this period's match run.", metavar="T"),
     ] = None,
     policy: Annotated[
         str | None,
-        typer.Option(help="The policy that runs until then.", show_default="the first"),
+        typer.Option(
+            help="The policy that runs until then.", show_default="the first", metavar="LABEL"
+        ),
     ] = None,
     replication: Annotated[int, typer.Option(min=1, metavar="N")] = 1,
     seed: studies.Seed = None,
@@ -47,7 +51,7 @@ def command(
     check_target(file, force, "the scenario's data", point.population.files.values())
     model = scenario.model(policy or point.policies[0]["label"], replication=replication)
     if period is None:
-        pool = history_file(model.history, settings)
+        pool = history_file(model.history, point.in_replication(replication).settings)
     else:
         pool = pool_file(model.history, model.pool_in(period))
     file.parent.mkdir(parents=True, exist_ok=True)

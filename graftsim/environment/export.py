@@ -2,13 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from graftsim.agents.last_minute import failing_by_chance
 from graftsim.environment.settings.market import Settings
 from graftsim.formats.exchange_tools.kep_out import as_file
 from graftsim.formats.pool_file import PoolFile, Stays
-from graftsim.matching.arrays import Ints
 from graftsim.matching.failure import FailureChance
 from graftsim.matching.history import History
 from graftsim.matching.pool import Pool
@@ -25,7 +22,7 @@ def pool_file(history: History, pool: Pool) -> PoolFile:
         )
     if len(places.hospitals) == 1:
         return file
-    homes = _by_donor(history, history.patients.hospital, history.single_donors.hospital)
+    homes = history.cohort.by_donor(history.patients.hospital, history.single_donors.hospital)
     patients, donors = history.patients.hospital[pool.patients], homes[pool.donors]
     return replace(
         file,
@@ -47,8 +44,8 @@ def history_file(history: History, settings: Settings) -> PoolFile:
     for patient, first, last in history.spells.tolist():
         away[patient] += range(first, min(last, settings.periods) + 1)
     donor_stays = Stays(
-        _by_donor(history, patients.arrival, singles.arrival)[pool.donors],
-        _by_donor(history, patients.departure, singles.departure)[pool.donors],
+        history.cohort.by_donor(patients.arrival, singles.arrival)[pool.donors],
+        history.cohort.by_donor(patients.departure, singles.departure)[pool.donors],
         tuple(tuple(away[owner]) if owner >= 0 else () for owner in pool.owner.tolist()),
     )
     return replace(
@@ -57,14 +54,6 @@ def history_file(history: History, settings: Settings) -> PoolFile:
         donor_stays=donor_stays,
         failing=_failing(history, pool, settings.surgery.failure),
     )
-
-
-def _by_donor(history: History, of_patients: Ints, of_single_donors: Ints) -> Ints:
-    """A value for every donor: her patient's, or her own if she came alone."""
-    owner = history.cohort.donors.patient
-    values = np.empty(len(owner), np.int64)
-    values[owner >= 0], values[owner < 0] = of_patients[owner[owner >= 0]], of_single_donors
-    return values
 
 
 def _failing(history: History, pool: Pool, failure: FailureChance) -> frozenset[tuple[int, int]]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftsim.errors import TooLargeError
+from graftsim.formats.faults import some as some
 from graftsim.matching.arrays import Bools, Ints, Keys
 from graftsim.matching.cohort import Cohort
 
@@ -84,6 +85,8 @@ class Records:
     """The earliest arrival in the whole file, on which period 1 starts."""
     last_day: date
     """The day on which the records end: as the user says, or else the latest date in them."""
+    last_exchange: date | None
+    """The latest day on which any patient of the file had an exchange."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +140,3 @@ def check_size(source: str | Path, donors: int, patients: int) -> None:
             f"{source} has {patients:,} patients and {donors:,} donors, past the limit of "
             f"{MAX_PAIRS:,} donor-patient pairs or {MAX_PAIRS // 1000:,} of either. Split it."
         )
-
-
-def some(ids: Sequence[str]) -> str:
-    """The first few of many names, for a note."""
-    return ", ".join(ids[:8]) + (f" and {len(ids) - 8:,} more" if len(ids) > 8 else "")

@@ -1,6 +1,7 @@
 """Reading a pool from any kind of file."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,6 +14,8 @@ from graftsim.formats.exchange_tools import kep, numbered
 from graftsim.formats.pool_file import DateOrder, HeightUnit, Options, PoolFile, PraUnit, Take
 from graftsim.formats.registries.reading import read_registry
 from graftsim.formats.tables import markup
+from graftsim.formats.tables.frames import NOT_KEPT, stands_for_a_frame
+from graftsim.formats.tables.sheets import Source
 from graftsim.formats.tables.text import decode, parse_json, read_bytes
 from graftsim.matching.markets import MARKETS
 
@@ -22,7 +25,7 @@ _PAIRS = ((".wmd", ".dat"), (".input", ".ndds"))
 
 
 def read_pool(
-    path: str | Path,
+    path: Source,
     *,
     market: str | None = None,
     seed: int = 1,
@@ -38,7 +41,7 @@ def read_pool(
     outcomes: Mapping[str, str] | None = None,
     until: date | str | None = None,
 ) -> PoolFile:
-    """The people in a registry table or in another exchange tool's file.
+    """The people in a registry (a file or a pandas DataFrame), or in another tool's file.
 
     The suffix tells the format; a file with any other suffix is taken for a table. The seed
     decides ties and any crossmatches drawn from a PRA. Dates become periods of `period_days`.
@@ -67,8 +70,17 @@ def read_pool(
         _day(until),
     )
     _check(options)
+    if not isinstance(path, str | os.PathLike):
+        if sheet or encoding:
+            raise InputError("a DataFrame has no sheets and no encoding. Leave that option out.")
+        return read_registry(path, options)
     path = files_of(Path(path))[0]
     suffix = suffix_of(path)
+    if stands_for_a_frame(path):
+        if not path.exists():
+            raise InputError(NOT_KEPT)
+        pool = read_registry(path, options)
+        return replace(pool, warnings=(*pool.warnings, NOT_KEPT))
     if suffix == ".ndds" and path.is_file():
         raise InputError(f"{path} lists only altruists. Put the .input file beside it.")
     if suffix not in (*_LISTS, *_DOCUMENTS):

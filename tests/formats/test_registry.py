@@ -45,7 +45,7 @@ def test_a_bare_crossmatch_column_is_the_first_donors(write, arcs):
 
 
 def test_every_fault_is_listed(refusal):
-    rows = ["1,C,170,70,O,400,A,400", "2,A,170,heavy,O,400,A,", "1,A,170,70,O,400", "Total"]
+    rows = ["1,C,170,70,O,400,A,400", "2,A,170,heavy,O,400,A,", "1,A,170,70,O,400", "4"]
     message = refusal(LIVER + "\n".join(rows))
     for place in ["2, column 'blood'", "3, column 'weight'", "3, column 'donor2_graft'"]:
         assert f"row {place}" in message
@@ -88,7 +88,7 @@ def test_antigens(write, arcs):
     [
         (pairs("unacceptable,donor1_hla", "A2,A1", ","), "row 3, column 'donor1_hla'"),
         (pairs("unacceptable,donor1_hla", "A2 44,A1"), "'44' in 'A2 44' is not an HLA antigen"),
-        (pairs("unacceptable,donor1_hla", "n/a,A1"), "not an HLA antigen"),
+        (pairs("unacceptable,donor1_hla", "n/a,A1"), "or no test"),
         (pairs("unaceptable,donor1_hla", "A2,A1"), "column 'unacceptable': it is missing"),
         (pairs("unacceptable", "A2"), "column 'donor1_hla': it is missing"),
         (pairs("pra", "0.45", "1"), "--pra-unit fraction or --pra-unit percent"),

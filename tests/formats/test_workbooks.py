@@ -104,7 +104,7 @@ def test_a_merged_cell_counts_for_all_that_it_covers(path):
     rows = [["A title"], [*HEADER, "y"], ["a", "A2"], ["b"], ["c", "B7"], ["d"]]
     save(path, s=Page(rows, merged=[(1, 1, 1, 3), (3, 2, 4, 3), (5, 2, 60_000, 2)]))
     cells, notes = column(path)
-    assert cells == ["A2", "A2", "B7", "B7"] and "covers: B3:C4; B5:B60000." in notes
+    assert cells == ["A2", "A2", "B7", "B7"] and "covers: B3:C4, B5:B60000." in notes
     assert column(path, "y")[0] == ["A2", "A2", "", ""]
 
 

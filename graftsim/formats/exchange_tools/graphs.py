@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from graftsim.errors import InputError
-from graftsim.formats.pool_file import PoolFile, check_size, keys_for, some
+from graftsim.formats.faults import some
+from graftsim.formats.pool_file import PoolFile, check_size, keys_for
 from graftsim.matching.cohort import Cohort, Donors, Patients
 from graftsim.matching.markets import Kind, Organ
 from graftsim.matching.traits import Trait

@@ -16,10 +16,10 @@ from graftsim.errors import InputError
 from graftsim.formats.exchange_tools.graphs import Graph, pool_of
 from graftsim.formats.exchange_tools.kep_entries import ARCS, PAIRED, Entry
 from graftsim.formats.exchange_tools.kep_traits import read_traits
-from graftsim.formats.faults import Faults, shown
-from graftsim.formats.pool_file import PoolFile, Stays, check_size, some
+from graftsim.formats.faults import Faults, shown, some
+from graftsim.formats.pool_file import PoolFile, Stays, check_size
 from graftsim.formats.registries.trait_values import TraitReader
-from graftsim.matching.traits import Trait
+from graftsim.matching.traits import Trait, yes_or_no
 
 _Arcs = tuple[list[int], list[int], list[float]]
 
@@ -36,6 +36,7 @@ def read_document(document: Any, source: str | Path, seed: int) -> PoolFile:
     modern = top.get("schema") is not None and top.number(top.get("schema"), "'schema'") >= 2
     donors = _people(top, top.get("donors", "data"), "donor")
     recipients = _people(top, top.get("recipients"), "recipient")
+    _refuse_other_formats(list(donors.values()), list(recipients.values()), source)
     paired = [_recipient_of(donor, needed=modern) for donor in donors.values()]
     for name in filter(None, paired):
         recipients.setdefault(name, top.within(None, f"recipient {shown(name)}"))
@@ -54,16 +55,19 @@ def read_document(document: Any, source: str | Path, seed: int) -> PoolFile:
         traits=read_traits(list(recipients.values()), declared.get("recipients"), reader),
         donor_traits=read_traits(list(donors.values()), declared.get("donors"), reader),
     )
+    reader.withhold([graph.traits, graph.donor_traits])
     flagged = [
         name
         for (name, entry), recipient in zip(donors.items(), paired, strict=True)
-        if recipient and str(entry.get("altruistic")).lower() == "true"
+        if recipient and yes_or_no(str(entry.get("altruistic")))
     ]
     if flagged:
         graph.notes.append(f"Marked altruistic but read as paired: {some(flagged)}.")
     ages = [entry.age() for entry in donors.values()]
     if not all(map(math.isnan, ages)):
         graph.donor_traits.setdefault("age", Trait(np.array(ages)))
+    for entry in (*recipients.values(), *donors.values()):
+        entry.check_standing()
     faults.check()
     # A paired donor comes, goes and is treated with her patient.
     leaders = [recipients.get(name, d) for name, d in zip(paired, donors.values(), strict=True)]
@@ -119,6 +123,19 @@ def _people(top: Entry, section: Any, role: str) -> dict[str, Entry]:
                 entry.fault("the id is used twice. Give each person an id of her own.")
             people[name] = entry
     return people
+
+
+def _refuse_other_formats(donors: list[Entry], recipients: list[Entry], source: str | Path) -> None:
+    """Other tools have donors and recipients too, but pair them by other keys or list no arcs."""
+    lacks = [names for names in (ARCS, PAIRED) if not any(donor.has(*names) for donor in donors)]
+    unread = dict.fromkeys(name for entry in (*donors, *recipients) for name in entry.links())
+    if ARCS in lacks or (lacks and unread):
+        keys = ", nor ".join(f"'{names[0]}' or '{names[1]}'" for names in lacks)
+        also = f", and {some([repr(name) for name in unread])} would not be read" if unread else ""
+        raise InputError(
+            f"{source} is not a kep_solver pool: no donor has {keys}{also}. Give the pool as a "
+            "registry table, with a row for each patient and her donors."
+        )
 
 
 def _recipient_of(donor: Entry, needed: bool) -> str:

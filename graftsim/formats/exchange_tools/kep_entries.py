@@ -1,6 +1,7 @@
 """The fields of one donor or recipient in a kep_solver file, in any version's spelling."""
 
 import math
+import re
 import unicodedata
 from contextlib import suppress
 from difflib import get_close_matches
@@ -11,6 +12,7 @@ from typing import Any
 from graftsim.formats.blood_types import NOT_A_BLOOD_TYPE, blood_code
 from graftsim.formats.faults import Faults, shown
 from graftsim.formats.pool_file import MAX_PERIOD
+from graftsim.formats.registries.standing import leaves_out
 from graftsim.formats.tables.headings import key
 from graftsim.formats.tables.values import numbers_in
 from graftsim.matching.history import NEVER
@@ -18,6 +20,7 @@ from graftsim.matching.history import NEVER
 PAIRED = ("paired_recipients", "sources", "recipients")
 ARCS = ("outgoing_transplants", "matches")
 _VITAL = {key(name): name for name in (*PAIRED, *ARCS, "departure", "temporary_departures")}
+_LINK = re.compile(r"recipient|patient|candidate|donors|pair|match|compatible|arcs|edges|hla|antib")
 
 
 class Entry:
@@ -27,8 +30,8 @@ class Entry:
         self.place, self._source, self._faults = place, source, faults
         if not isinstance(content, dict | None):
             self.fault(f"{shown(content)} stands where an object with named fields belongs.")
-        pairs = content.items() if isinstance(content, dict) else ()
-        self._fields = [(key(name), value) for name, value in pairs if value is not None]
+        self._content = content if isinstance(content, dict) else {}
+        self._fields = [(key(name), v) for name, v in self._content.items() if v is not None]
 
     def within(self, content: Any, place: str) -> "Entry":
         """The entry for an object that this one holds."""
@@ -42,6 +45,24 @@ class Entry:
         for name, value in self._fields:
             if isinstance(value, list) and (meant := _misspelt(name)):
                 self.fault(f"the key '{name}' is unknown. Did you mean '{meant}'?")
+
+    def check_standing(self) -> None:
+        """The format has no way to switch someone off, so such a key would be passed over."""
+        for name, value in (*self._content.items(), *self.properties().items()):
+            if isinstance(value, str | int) and leaves_out(str(name), str(value)):
+                self.fault(
+                    f"'{name}' is {shown(value)}, but everyone in such a file takes part. Remove "
+                    "her and the arcs to her, or else that key."
+                )
+
+    def links(self) -> list[str]:
+        """The keys that are not read, although they seem to name other people or tissue types."""
+        names = map(str, self._content)
+        return [name for name in names if key(name) not in _VITAL and _LINK.search(key(name))]
+
+    def has(self, *names: str) -> bool:
+        """Whether it has any of these keys, if only with no value."""
+        return any(key(name) in map(key, self._content) for name in names)
 
     def get(self, *names: str) -> Any:
         """The field that has any of these names, or None."""

@@ -41,7 +41,8 @@ def read_traits(entries: Sequence[Entry], declared: Any, reader: TraitReader) ->
             reader.unused.append(str(heading))
         else:
             cells = ["" if value is None else str(value).strip() for value in values]
-            traits |= reader.read(name, cells, [str(heading)], lambda i: entries[i].place)
+            headings = [str(heading)] * len(cells)
+            traits |= reader.read(name, cells, headings, lambda i: entries[i].place)
     return traits
 
 

@@ -128,8 +128,7 @@ def _read_closed_list(
 ) -> tuple[int, tuple[Ints, Ints, Floats]]:
     lines = _lines(text, path)
     n, count = _counts(lines[0], path)
-    closed = len(lines) > 1 and lines[-1][1].split()[:2] == ["-1", "-1"]
-    arcs = lines[1 : -1 if closed else None]
+    arcs = [line for line in lines[1:] if line[1].split()[:2] != ["-1", "-1"]]
     return n, _arcs(arcs, path, count, n, n if pairs is None else pairs, first=0)
 
 
@@ -139,6 +138,13 @@ def _arcs(
     """Lines of source, target and weight, with the vertices renumbered from 0."""
     faults = Faults()
     fields = [line.replace(",", " ").split() for _, line in lines]
+    after = [] if count is None else fields[count:]
+    if not all(len(each) == 3 and "".join(each[:2]).isdecimal() for each in after):
+        raise InputError(
+            f"{path} announces {count:,} arcs, and from line {lines[-len(after)][0]} on has "
+            "something else, such as chances of failure, which is not read. Remove those lines, "
+            "and give a chance with --failure."
+        )
     try:
         table = np.array(fields, np.float64).reshape(len(lines), 3)
     except ValueError:

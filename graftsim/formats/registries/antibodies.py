@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from graftsim.formats.pool_file import Options, PoolFile, check_size, some
+from graftsim.formats.faults import some
+from graftsim.formats.pool_file import Options, PoolFile, check_size
 from graftsim.formats.registries.columns import People, Person
 from graftsim.formats.registries.hla.antigens import VirtualCrossmatch
 from graftsim.formats.registries.hla.tissue_types import TissueType, Verdict

@@ -19,7 +19,7 @@ _SPELLINGS = {
     "blood": "bloodtype bloodgroup abo",
     "weight": "weightkg bodyweight",
     "height": "heightcm",
-    "graft": "graftml graftvolume",
+    "graft": "graftml graftvolume leftlobe leftlobeml leftlobevolume",
     "needs": "need",
     "unacceptable": "unacceptables unacceptableantigens unacceptablehla",
     "pra": "cpra",
@@ -215,6 +215,12 @@ def is_known(column: Column) -> bool:
     return name in _ROW_FIELDS or bool(_DONOR_COLUMN.fullmatch(name))
 
 
+def may_be_livers(table: Table, market: str) -> bool:
+    """With one donor each, builds and nothing on crossmatches, a table fits both markets."""
+    has_builds = "height" in table and "donor1_height" in table
+    return market == "kidney" and has_builds and "pra" not in table and "unacceptable" not in table
+
+
 def market_of(table: Table, tissue: list[Column]) -> str:
     """The one market that the columns fit. `tissue` has donors' types and antibodies."""
     if needs := {NEEDS.get(key(row.text("needs"))) for row in table} - {None}:
@@ -223,12 +229,13 @@ def market_of(table: Table, tissue: list[Column]) -> str:
     two_donors = "donor2_" in donor_prefixes(table)
     seconds = sum(bool(row.text("donor2_blood")) for row in table)
     mostly_two = two_donors and 2 * seconds > len(table)
+    lobes = "donor1_graft" in table or ("min_graft" in table and not two_donors)
     fits = {
-        "kidney": crossmatch or not (two_donors or "donor1_graft" in table),
+        "kidney": crossmatch or not (two_donors or lobes),
         "lung": (mostly_two or not crossmatch)
         and "donor2_weight" in table
         and "donor1_graft" not in table,
-        "liver": "donor1_graft" in table
+        "liver": lobes
         or (two_donors and "donor1_height" in table and (mostly_two or not crossmatch)),
     }
     markets = [market for market, fit in fits.items() if fit] or list(fits)

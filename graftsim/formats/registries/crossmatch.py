@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from graftsim.formats.faults import shown
+from graftsim.formats.faults import shown, some
 from graftsim.formats.pool_file import Options, PoolFile
 from graftsim.formats.registries.antibodies import excluded_grafts, virtual_crossmatch
 from graftsim.formats.registries.columns import People, Person, columns_of
@@ -38,7 +38,7 @@ def with_crossmatches(
     owner = cohort.donors.patient
     paired = gives & (owner >= 0)
     refuse_lookalikes(tissue, {*pool.patient_ids, *pool.donor_ids})
-    pra = read_pra(table, people.patients, needs, options)
+    pra = read_pra(table, people.patients, needs, options, notes)
     stated = _stated_crossmatches(people.donors, paired)
     typed = any(map(tissue.is_typed, people.donors))
     positive = None
@@ -112,6 +112,24 @@ def redrawn(file: PoolFile, people: Cohort, rng: np.random.Generator) -> Cohort:
         file.untested[donors.row], _own_draws(cohort, patients.pra), donors.conflict
     )
     return _with_kinds(replace(cohort, donors=replace(donors, conflict=conflict)), file.market)
+
+
+def notes_on_own_draws(file: PoolFile) -> list[str]:
+    """Of a file that is cleared as it was read: the pairs that are compatible by a draw alone."""
+    if file.untested is None or file.market != "kidney":
+        return []
+    own = own_grafts(replace(file.cohort, listed=None), DIRECT)
+    donors = file.cohort.donors
+    suits = ~donors.conflict & blood_suits(donors.blood, file.cohort.patients.blood[donors.patient])
+    surely = set(donors.patient[suits & ~file.untested].tolist())
+    by_draw = [file.patient_ids[p] for p, given in enumerate(own) if given and p not in surely]
+    if not by_draw:
+        return []
+    return [
+        f"{len(by_draw):,} of the {len(own):,} patients were drawn compatible with their own "
+        f"donors: {some(by_draw)}. If they are not, write 'positive' in a column "
+        "'donor1_crossmatch', and likewise for any further donor."
+    ]
 
 
 def _own_draws(cohort: Cohort, pra: Floats) -> Bools:

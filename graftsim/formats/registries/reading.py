@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,10 +18,11 @@ from graftsim.formats.registries.columns import People, Person
 from graftsim.formats.registries.crossmatch import with_crossmatches, without_crossmatches
 from graftsim.formats.registries.roles import Roles
 from graftsim.formats.registries.rows import Entries
-from graftsim.formats.registries.sizes import Sizes
+from graftsim.formats.registries.sizes import Sizes, with_right_lobes
 from graftsim.formats.registries.tissue import TissueColumns
 from graftsim.formats.registries.traits import with_traits
 from graftsim.formats.tables.reading import read_table
+from graftsim.formats.tables.sheets import Source
 from graftsim.formats.tables.table import Row, Table
 from graftsim.formats.tables.values import usual_spellings
 from graftsim.matching.cohort import Cohort, Donors, Patients
@@ -33,7 +33,7 @@ _ORGANS = {"kidney": "kidney", "liver": "liver"}
 _SIZE_COLUMNS = ("weight", "height", "min_graft", "donor1_weight", "donor1_height", "donor1_graft")
 
 
-def read_registry(path: Path, options: Options) -> PoolFile:
+def read_registry(path: Source, options: Options) -> PoolFile:
     """The pool in a CSV file or a workbook. All its faults are raised together."""
     table = _table_in(path, options)
     registry = _Registry(table, options)
@@ -45,7 +45,7 @@ def read_registry(path: Path, options: Options) -> PoolFile:
     return registry.pool()
 
 
-def _table_in(path: Path, options: Options) -> Table:
+def _table_in(path: Source, options: Options) -> Table:
     """A table of non-directed donors alone needs no columns for patients' donors."""
     read = partial(
         read_table, path, aliases=columns.canonical, sheet=options.sheet, encoding=options.encoding
@@ -60,6 +60,7 @@ def _table_in(path: Path, options: Options) -> Table:
                     return table
         raise
     columns.prefer_patient_id(table)
+    table.leave_out_totals()
     return table
 
 
@@ -132,6 +133,10 @@ class _Registry:
         self.table.note_unheaded({column.position for column in self.tissue.columns})
         read = self.entries.columns
         cohort = with_traits(pool.cohort, self.table, self.tissue, read, people, warnings)
+        if self.market == "liver":
+            cohort = with_right_lobes(cohort, warnings)
+        elif self.options.market is None and columns.may_be_livers(self.table, self.market):
+            warnings.append("The table was read as kidneys. For livers, give --market liver.")
         self.notes += self.entries.times.notes() + single_patient_notes(pool.cohort, patient_ids)
         notes = tuple(dict.fromkeys(self.notes))
         pool = replace(pool, cohort=cohort, notes=notes, warnings=tuple(warnings), **places)
@@ -175,11 +180,12 @@ class _Registry:
                 "a patient who needs both organs needs one kidney donor and one liver donor. "
                 "Say which is which in 'donor1_organ' and 'donor2_organ'.",
             )
-        elif self.market in ("lung", "liver") and len(donors) != 2:
-            row.fault(
-                "donor2_blood",
-                f"a {self.market} patient needs two donors, not {len(donors)}. Correct the row.",
-            )
+        elif self.market == "lung" and len(donors) != 2:
+            problem = f"a lung patient needs two donors, not {len(donors)}. Correct the row."
+            row.fault("donor2_blood", problem)
+        elif self.market == "liver" and len(donors) > 2:
+            problem = f"a liver patient has one donor or two, not {len(donors)}. Choose two."
+            row.fault("donor3_blood", problem)
         elif not donors and self.market != "kidney":
             row.fault("donor1_blood", "this patient has no donor. Add one, or remove the row.")
         return organs
@@ -246,7 +252,7 @@ class _Registry:
             pool,
             stays=times.stays(patients),
             donor_stays=times.stays(donors),
-            records=times.records([*patients, *singles]),
+            records=times.records([*patients, *singles], self.entries.non_directed),
             period_days=times.period_days,
         )
 

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from graftsim.formats.faults import shown
-from graftsim.formats.pool_file import Options, some
+from graftsim.formats.faults import shown, some
+from graftsim.formats.pool_file import Options
 from graftsim.formats.registries.columns import Column, Person, columns_of, donor_prefixes
 from graftsim.formats.registries.roles import Roles
 from graftsim.formats.registries.standing import Standing, Standings

@@ -1,17 +1,45 @@
 """What a registry's patients need of a graft, and what its donors' grafts measure."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from graftsim.formats.faults import option_hint
 from graftsim.formats.pool_file import Options
 from graftsim.formats.registries.columns import Person
 from graftsim.formats.tables.table import Table
 from graftsim.formats.tables.values import numbers_in
-from graftsim.matching.bodies import NEEDED_SHARE, liver_volume
+from graftsim.matching.arrays import Floats
+from graftsim.matching.bodies import NEEDED_SHARE, liver_volume, right_lobe
+from graftsim.matching.cohort import Cohort
 
 # The mean in Ergin, Sönmez and Ünver (2017).
 _LEFT_LOBE_SHARE = 0.347
 
 _UNITS = {"weight": ("kg", "kgs"), "graft": ("ml", "cc", "cm3"), "height": ("cm", "m")}
 _OTHER_UNITS = ("lb", "lbs", "pounds", "st", "g", "in", "inch", "inches", "ft", "mm", "l", "%")
+_RIGHT_LOBE = ("right_lobe_volume", "right_lobe_ml", "right_graft", "right_lobe")
+_SMALLEST_RIGHT_LOBE = 200
+
+
+def with_right_lobes(cohort: Cohort, warnings: list[str]) -> Cohort:
+    """The donors' right lobes: as stated, or what her build leaves beside her left lobe."""
+    donors = cohort.donors
+
+    def known(name: str) -> Floats:
+        trait = donors.traits.get(name)
+        usable = trait and not trait.is_text and not trait.fault
+        return trait.values if trait and usable else np.full(len(donors), np.nan)
+
+    liver = liver_volume(known("height") / 100, known("weight"))
+    for name in _RIGHT_LOBE:
+        volumes = known(name)
+        stated = volumes > 1  # 1 and 0 say whether she is willing.
+        if (too_small := stated & (volumes < _SMALLEST_RIGHT_LOBE)).any():
+            warnings.append(f"Some donors' '{name}' is too small to be in ml, so it is unknown.")
+        liver = np.where(stated, np.where(too_small, np.nan, donors.size + volumes), liver)
+    lobes = np.where(np.isnan(liver), np.nan, right_lobe(liver, donors.size))
+    return replace(cohort, donors=replace(donors, right_lobe=lobes))
 
 
 class Sizes:

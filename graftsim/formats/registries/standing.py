@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from graftsim.formats.faults import shown
@@ -93,7 +94,9 @@ class Standings:
             if column not in self.columns:
                 self._sort_by_cells(column)
         if self._worded:
-            self._dates += [c for c in candidates if _is_dated(c) and _STATUS.fullmatch(_gist(c))]
+            self._dates += [
+                c for c in candidates if _is_dated(c) and _STATUS.fullmatch(_gist(c.words))
+            ]
         self._says_waiting = any(WAITING in self._meanings(column) for column in self._worded)
         used = {words.word_key(cell) for column in self._worded for cell in column.known()}
         for word in options.outcomes:
@@ -142,7 +145,7 @@ class Standings:
         return Standing(possible, bool(inactive) and possible == WAITING, date)
 
     def _sort_by_heading(self, column: Column) -> None:
-        gist, dated = _gist(column), _is_dated(column)
+        gist, dated = _gist(column.words), _is_dated(column)
         events = (*_EVENTS, *(_DATED_EVENTS if dated else ()))
         event = next((meaning for meaning, heading in events if heading.fullmatch(gist)), None)
         if "deceased donor" in " ".join(words_of(column.heading)):
@@ -158,10 +161,11 @@ class Standings:
 
     def _sort_by_cells(self, column: Column) -> None:
         """A status may be an urgency, and then it is a trait. In doubt, the user is asked."""
-        cells, gist, meanings = set(column.known()), _gist(column), self._meanings(column)
+        cells, gist, meanings = set(column.known()), _gist(column.words), self._meanings(column)
         if not cells or _is_dated(column):
             return
-        some_out = any(meaning not in (None, WAITING, ANY) for meaning in meanings)
+        telling = [self._meaning(cell) for cell in cells if cell != "TX"]  # Texas is a state too.
+        some_out = any(meaning not in (None, WAITING, ANY) for meaning in telling)
         are_flags = all(yes_or_no(cell) is not None for cell in cells)
         if _STATUS.fullmatch(gist):
             if some_out or (self._dates and not self._worded):
@@ -231,9 +235,20 @@ class Standings:
         self._table.fault_at(claim.column.position, problem)
 
 
-def _gist(column: Column) -> str:
+@lru_cache(maxsize=4096)
+def leaves_out(heading: str, cell: str) -> bool:
+    """Whether the cell, under this heading, plainly says that someone is not in the pool."""
+    gist = _gist(words_of(heading))
+    if _OUTCOME.fullmatch(gist) or _STATUS.fullmatch(gist):
+        return words.meaning_of(cell) not in (None, WAITING, ANY)
+    if _MEMBER.fullmatch(gist):
+        return yes_or_no(cell) is False
+    return any(event.fullmatch(gist) for _, event in _EVENTS) and bool(yes_or_no(cell))
+
+
+def _gist(heading: list[str]) -> str:
     """`include` for IncludeInMatchRun, and `death` for "Date of death"."""
-    return " ".join(word for word in column.words if not (_FILLER.fullmatch(word) or word in _WHEN))
+    return " ".join(word for word in heading if not (_FILLER.fullmatch(word) or word in _WHEN))
 
 
 def _is_dated(column: Column) -> bool:

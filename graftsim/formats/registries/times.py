@@ -1,7 +1,7 @@
 """When a registry's people came and went, in periods or in dates."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -71,7 +71,7 @@ class Times:
         return self._options.period_days if self._are_dates else None
 
     def notes(self) -> list[str]:
-        if (days := self.period_days) in (None, 1):
+        if (days := self.period_days) in (None, 1) or self._is_history:
             return []
         return [f"Dates became periods of {days:g} days, from {date.fromordinal(self._first)}."]
 
@@ -86,10 +86,15 @@ class Times:
             stays.append((arrival, NEVER if end is None else self._period_of(end), ()))
         return Stays.of(stays)
 
-    def records(self, rows: Sequence[Row]) -> Records | None:
+    def records(self, rows: Sequence[Row], non_directed: Container[Row]) -> Records | None:
         if not (self._is_history and self._are_dates) or self._options.take == "everyone":
             return None
         ends = [self._last if self.standings[row].waits else self._ends[row] for row in rows]
+        exchanges = [
+            self._ends[row]
+            for row, standing in self.standings.items()
+            if standing.possible == {"exchange"} and row in self._ends and row not in non_directed
+        ]
         day_zero = np.datetime64("0001-01-01") - 1
         return Records(
             arrival=day_zero + np.array([self._arrivals[row] for row in rows], np.int64),
@@ -97,6 +102,7 @@ class Times:
             end=day_zero + np.array(ends, np.int64),
             first_day=date.fromordinal(self._first),
             last_day=date.fromordinal(self._last),
+            last_exchange=date.fromordinal(max(exchanges)) if exchanges else None,
         )
 
     def _period_of(self, time: int) -> int:

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from graftsim.formats.faults import shown
 from graftsim.formats.registries.columns import Column, Person, columns_of
 from graftsim.formats.registries.hla import serology
 from graftsim.formats.registries.hla.names import (
     Name,
+    RangeError,
     Reading,
     UnreadableError,
     read_names,
@@ -16,6 +18,7 @@ from graftsim.formats.registries.hla.names import (
 )
 from graftsim.formats.registries.hla.tissue_types import TissueType, tissue_type
 from graftsim.formats.tables.table import Row, Table
+from graftsim.formats.tables.values import EMPTY_MARKS, unbracketed
 
 _GENE = r"drb345|d[rqp][ab]1|drb[345]|drw?5[123]|bw[46]?|d[qp][ab]|drb?|d[qp]|mica|cw|[abc]"
 _CLASS = r"(?:class|cl)?(?:ii|i|\d\d?)"
@@ -95,7 +98,8 @@ class TissueColumns:
         return [each.column for each in self._types if person.owns(each.column)]
 
     def is_typed(self, person: Person) -> bool:
-        return any(column.cell(person.row) for column in self.type_columns(person))
+        cells = (column.cell(person.row) for column in self.type_columns(person))
+        return any(cell and cell not in EMPTY_MARKS for cell in cells)
 
     def type_of(self, person: Person) -> TissueType:
         own = [each for each in self._types if person.owns(each.column)]
@@ -113,13 +117,36 @@ class TissueColumns:
         return tissue_type(readings)
 
     def antibodies_of(self, patient: Person, notes: list[str]) -> tuple[Name, ...]:
-        readings = [_read(each, patient.row, antibodies=True) for each in self._antibodies]
+        readings = [_read(each, patient.row, antibodies=True) for each in self._listing(patient)]
+        if len(readings) < len(self._antibodies):
+            notes.append("Among the unacceptable antigens, a mark such as NA counts as empty.")
         notes += [note for reading in readings for note in reading.notes]
         names = (name for reading in readings for each in reading.molecules for name in each)
         return tuple(dict.fromkeys(names))
 
     def antibodies_listed(self, patient: Person) -> bool:
-        return not all(says_nothing(each.column.text(patient.row)) for each in self._antibodies)
+        cells = (unbracketed(each.column.text(patient.row)) for each in self._listing(patient))
+        return not all(map(says_nothing, cells))
+
+    def _listing(self, patient: Person) -> list[_HlaColumn]:
+        """Her columns of antibodies, but for those that a mark such as NA shows to be empty.
+
+        It might also mean that she was not tested. So she must have a PRA, which then decides, or
+        the table must write every empty cell that way.
+        """
+        marked = [each for each in self._antibodies if _is_mark(each.column.cell(patient.row))]
+        if marked and not (patient.text("pra") or self._marks_every_empty_cell):
+            problem = "may mean no antibodies, or no test. Write 'none', or list them."
+            for column in (each.column for each in marked):
+                patient.row.fault_at(column.position, f"'{column.cell(patient.row)}' {problem}")
+        return [each for each in self._antibodies if each not in marked]
+
+    @cached_property
+    def _marks_every_empty_cell(self) -> bool:
+        table, own = self.table, {column.position for column in self.antibody_columns}
+        others = (cells for position, cells in table.filled.items() if position not in own)
+        is_full = all(len(cells) == len(table) for cells in table.filled.values())
+        return is_full and any(not EMPTY_MARKS.isdisjoint(cells) for cells in others)
 
 
 def is_antigens(cell: str, gene: str = "") -> bool:
@@ -150,7 +177,7 @@ def _match(pattern: re.Pattern[str], column: Column) -> re.Match[str] | None:
 
 
 def _read(hla: _HlaColumn, row: Row, *, antibodies: bool) -> Reading:
-    cell = hla.column.text(row)
+    cell = unbracketed(hla.column.text(row))
     if _CONVERTED.fullmatch(cell):
         row.fault_at(
             hla.column.position,
@@ -162,6 +189,10 @@ def _read(hla: _HlaColumn, row: Row, *, antibodies: bool) -> Reading:
         if antibodies:
             return read_names(_spelled_out(cell, hla.gene), _gene(hla.gene), antibodies=True)
         return _type_in(cell, hla.gene)
+    except RangeError as error:
+        problem = "may be a range. List every antigen that is meant, with spaces between them."
+        row.fault_at(hla.column.position, f"{shown(error.args[0])} {problem}")
+        return Reading()
     except UnreadableError as error:
         row.fault_at(
             hla.column.position,
@@ -171,7 +202,12 @@ def _read(hla: _HlaColumn, row: Row, *, antibodies: bool) -> Reading:
         return Reading()
 
 
+def _is_mark(cell: str) -> bool:
+    return cell in EMPTY_MARKS and cell != "None"
+
+
 def _type_in(cell: str, gene: str) -> Reading:
+    cell = "NA" if _is_mark(cell) else unbracketed(cell)
     if not _gene(gene) and _NOT_TYPED.fullmatch(cell.lower()):
         return Reading()
     if _is_single(gene) and _ABSENT.fullmatch(cell.lower()):

@@ -1,20 +1,23 @@
 """What a column of a user's file holds: numbers, levels, or text that must not be shared."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from graftsim.formats.faults import shown
+from graftsim.formats.registries.quantities import (
+    UnreadableQuantityError,
+    are_numbers,
+    read_quantities,
+)
 from graftsim.formats.tables.headings import without_brackets
-from graftsim.formats.tables.values import numbers_in, usual_spellings
-from graftsim.matching.traits import MAX_LEVELS, RESERVED, Trait
+from graftsim.formats.tables.values import is_unknown, usual_spellings
+from graftsim.matching.traits import MAX_LEVELS, RESERVED, Trait, yes_or_no
 
-_UNKNOWN = re.compile(r"[\s\-–—.?]*|n/?a|nan|null|unknown|missing|not known", re.IGNORECASE)
-_UNITS = ("%", "years", "year", "yrs", "yr", "y", "kg", "cm", "ml", "days", "months", "km")
+_MEASURED = ("weight", "height")
 _MOST_NUMERIC_LEVELS = 10
 # Compiled on first use, so that a file without further columns does not wait for it.
 _PERSONAL = r"""(?x)
@@ -60,14 +63,6 @@ def is_personal(heading: str) -> bool:
     return "#" in heading or bool(re.search(_PERSONAL, trait_name(words)))
 
 
-def number_in(cell: str, units: Sequence[str] = _UNITS) -> float | None:
-    """NaN if the cell says that it is unknown, and None if it is not one number."""
-    if _UNKNOWN.fullmatch(cell):
-        return math.nan
-    readings = numbers_in(cell, units)
-    return readings[0] if len(readings) == 1 else None
-
-
 class TraitReader:
     """Reads one file's traits, and gathers what its user should hear.
 
@@ -77,14 +72,23 @@ class TraitReader:
     def __init__(self, source: object) -> None:
         self.unused: list[str] = []
         self._source = source
+        self._headings: dict[Trait, set[str]] = {}
         self._private: list[str] = []
         self._warnings: list[str] = []
 
     def read(
-        self, name: str, cells: Sequence[str], headings: Sequence[str], place: Callable[[int], str]
+        self,
+        name: str,
+        cells: Sequence[str],
+        headings: Sequence[str],
+        place: Callable[[int], str],
+        decimal: str = "",
     ) -> dict[str, Trait]:
-        """The trait with a cell for each person, under its name. Nothing if all are unknown."""
-        known = [cell for cell in cells if not _UNKNOWN.fullmatch(cell)]
+        """The trait with a cell for each person, under its name. Nothing if all are unknown.
+
+        `headings` has the heading of each cell, and `decimal` the file's decimal marks.
+        """
+        known = [cell for cell in cells if not is_unknown(cell)]
         if not known:
             return {}
         if name in RESERVED:
@@ -92,38 +96,51 @@ class TraitReader:
                 f"The results have a '{name}' of their own, so that trait is 'registry_{name}'."
             )
             name = f"registry_{name}"
-        if _are_numbers(known):
-            trait = self.numbers(name, cells, [number_in(cell) for cell in cells], place)
+        if name in _MEASURED or (are_numbers(known) and not _are_answers(known)):
+            trait = self._numbers(name, cells, headings, place, decimal)
+        else:
+            trait = _text(name, cells)
+        if not (trait.is_text or name in _MEASURED):
             trait = replace(trait, private=_are_identifiers(known))
             if not (trait.private or trait.fault):
                 trait = replace(trait, levels=_numeric_levels(trait))
-        else:
-            trait = _text(name, cells)
+        self._headings[trait] = set(headings) - {""}
         if trait.private:
-            self._private += headings
+            self._private += sorted(self._headings[trait])
         return {name: trait}
 
-    def numbers(
+    def withhold(self, sides: Sequence[dict[str, Trait]]) -> None:
+        """Patients and donors may share a column. What is private for one is then so for both."""
+        for traits in sides:
+            for name, trait in traits.items():
+                headings = self._headings.get(trait, set())
+                if not trait.private and not headings.isdisjoint(self._private):
+                    traits[name] = replace(trait, levels=(), private=True)
+                    self._private += sorted(headings)
+
+    def _numbers(
         self,
         name: str,
         cells: Sequence[str],
-        values: Sequence[float | None],
+        headings: Sequence[str],
         place: Callable[[int], str],
-        wanted: str = "a number",
+        decimal: str,
     ) -> Trait:
-        """A trait with these values, which cannot be used if one of them is None."""
-        fault = ""
-        if None in values:
-            first = values.index(None)
-            fault = self.spoiled(name, place(first), cells[first], wanted)
-        return Trait(np.array([math.nan if v is None else v for v in values]), fault=fault)
+        try:
+            values, unit = read_quantities(name, cells, headings, decimal)
+        except UnreadableQuantityError as error:
+            fault = self.spoiled(name, place(error.index), cells[error.index], *error.args)
+            return Trait(np.full(len(cells), np.nan), fault=fault)
+        if unit:
+            self._warnings.append(f"The trait '{name}' was converted to {unit}.")
+        return Trait(values)
 
-    def spoiled(self, name: str, place: str, cell: str, wanted: str) -> str:
+    def spoiled(self, name: str, place: str, cell: str, wanted: str, fix: str = "") -> str:
         """Warn of a cell that spoils a trait, and give the error for whoever asks for that."""
         self._warnings.append(f"The trait '{name}' cannot be used: {place} is not {wanted}.")
         return (
             f"{self._source}, {place}: {shown(cell)} is not {wanted}, so the trait '{name}' "
-            "cannot be used. Correct the cell, or empty it."
+            f"cannot be used. {fix or 'Correct the cell, or empty it'}."
         )
 
     def warnings(self) -> list[str]:
@@ -139,11 +156,10 @@ class TraitReader:
         return warnings
 
 
-def _are_numbers(known: Sequence[str]) -> bool:
-    """Whether at least half are numbers, unless the rest are grades such as 1A among 2 and 3."""
-    others = [cell for cell in known if not numbers_in(cell, _UNITS)]
-    grades = others and all(re.fullmatch(r"\d[A-Ea-e+]|[<>]=?\d", cell) for cell in others)
-    return 2 * len(others) <= len(known) and not grades
+def _are_answers(known: Collection[str]) -> bool:
+    """Whether all say yes or no, and not in numbers alone."""
+    answers = all(yes_or_no(cell) is not None for cell in known)
+    return answers and not all(cell[0].isdecimal() for cell in known)
 
 
 def _are_identifiers(known: Sequence[str]) -> bool:
@@ -165,8 +181,12 @@ def _numeric_levels(trait: Trait) -> tuple[float, ...]:
 
 def _text(name: str, cells: Sequence[str]) -> Trait:
     usual = usual_spellings(cells)
-    values = ["" if _UNKNOWN.fullmatch(cell) else usual[cell] for cell in cells]
+    values = ["" if is_unknown(cell) else usual[cell] for cell in cells]
     counts = Counter(filter(None, values))
+    if _are_answers(counts):
+        commonest = {yes_or_no(word): word for word, _ in reversed(counts.most_common())}
+        values = [commonest.get(yes_or_no(value), "") for value in values]
+        return Trait(np.array(values, object), tuple(sorted(commonest.values())))
     if _are_levels(name, counts):
         return Trait(np.array(values, object), tuple(sorted(counts)))
     return Trait(np.array(values, object), private=True)

@@ -1,6 +1,5 @@
 """A registry's further columns, as traits of its patients and donors."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +9,7 @@ import numpy as np
 from graftsim.formats.registries.columns import Column, People, Person, columns_of, is_known
 from graftsim.formats.registries.hla.tissue_types import TissueType
 from graftsim.formats.registries.tissue import TissueColumns
-from graftsim.formats.registries.trait_values import TraitReader, is_personal, number_in, trait_name
+from graftsim.formats.registries.trait_values import TraitReader, is_personal, trait_name
 from graftsim.formats.tables.table import Table
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.traits import Trait
@@ -52,6 +51,7 @@ def with_traits(
             own = [_column_of(person, candidates) for person in side]
             used.update(filter(None, own))
             traits |= _trait(name, side, own, reader)
+    reader.withhold(sides)
     reader.unused += [column.heading for column in named.values() if column not in used]
     if any(map(tissue.is_typed, people.patients)):
         for traits, side in zip(sides, people, strict=True):
@@ -83,25 +83,9 @@ def _trait(
     def place(i: int) -> str:
         return f"row {people[i].row.number}, column '{(own[i] or columns[0]).heading}'"
 
-    headings = [column.heading for column in columns]
-    if name not in ("weight", "height"):
-        return reader.read(name, cells, headings, place)
-    units = [column.unit if column else "" for column in own]
-    measured = [_measure(name, *each) for each in zip(cells, units, strict=True)]
-    wanted = "a number of kg" if name == "weight" else "a number of cm"
-    return {name: reader.numbers(name, cells, measured, place, wanted)} if any(cells) else {}
-
-
-def _measure(name: str, cell: str, unit: str) -> float | None:
-    """A weight in kg or a height in cm. None if the cell is neither that nor empty."""
-    units = ("kg", "kgs") if name == "weight" else ("cm", "m")
-    value = number_in(cell, units)
-    if value is None or math.isnan(value):
-        return value
-    if unit not in ("", *units):
-        return None
-    in_metres = name == "height" and value < 3
-    return round(100 * value, 6) if in_metres else value
+    headings = [column.heading if column else "" for column in own]
+    marks = {mark for column in columns for mark in column.table.decimal_marks(column.position)}
+    return reader.read(name, cells, headings, place, "".join(sorted(marks)))
 
 
 def _antigens(

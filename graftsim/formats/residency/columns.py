@@ -1,15 +1,16 @@
 """Which columns of a table hold its lists, and which only look as if they did."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 
 from graftsim.formats.faults import shown, some
 from graftsim.formats.residency import words
+from graftsim.formats.residency.names import Names
 from graftsim.formats.tables.headings import key
 from graftsim.formats.tables.table import Table
-from graftsim.formats.tables.values import numbers_in
+from graftsim.formats.tables.values import EMPTY_MARKS, numbers_in, unbracketed
 from graftsim.formats.tables.workbooks.cells import why_unreadable
 
 SEPARATORS = re.compile(r"[;|\n,=>/]")
@@ -29,13 +30,13 @@ def rank_in(cell: str) -> float | None:
 
 def names_no_one(cell: str) -> bool:
     """Whether the cell is empty, holds a dash, or says `none`, `N/A` or the like."""
-    return key(cell) in _NO_ONE or not cell.strip("-–—")
+    return cell in EMPTY_MARKS or key(cell) in _NO_ONE or not cell.strip("-–—")
 
 
 class ListColumns:
     """The positions of a table's lists, in each of three layouts. A row may use any one of them."""
 
-    def __init__(self, table: Table, fixed: Sequence[str], listed: str, names: Collection[str]):
+    def __init__(self, table: Table, fixed: Sequence[str], listed: str, names: Names):
         self.table = table
         self.listed = listed
         """Whom the lists name: "doctor" or "hospital"."""
@@ -98,7 +99,7 @@ class ListColumns:
             ending = ""
         for text in filter(None, (heading, ending)):
             if text in self.names:
-                return text
+                return self.names.meant_by(text)
             if len(alike := self._by_key.get(key(text), [])) == 1 and not key(text).isdecimal():
                 return alike[0]
         return None
@@ -175,10 +176,11 @@ class ListColumns:
         return len(named) / len(cells) if cells else 0
 
     def _has_name(self, cell: str) -> bool:
+        cell = unbracketed(cell)
         parts = {cell, *SEPARATORS.split(cell), *re.split(r"[;|\n]", cell)}
         if all(key(word) in self._by_key for word in cell.split()):
             return True
-        return any(key(part) in self._by_key for part in parts)
+        return any(key(part) in self._by_key or part.strip() in self.names for part in parts)
 
     def _check_direction(self) -> None:
         for position in sorted(self.used):

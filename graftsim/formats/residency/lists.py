@@ -6,6 +6,7 @@ from collections.abc import Container, Mapping
 from graftsim.formats.faults import shown, some
 from graftsim.formats.residency.columns import ListColumns, names_no_one, rank_in
 from graftsim.formats.tables.table import Row
+from graftsim.formats.tables.values import EMPTY_MARKS, unbracketed
 from graftsim.matching.assignment.market import _lot
 
 Tiers = list[list[str]]
@@ -21,7 +22,7 @@ def read_lists(rows: Mapping[str, Row], columns: ListColumns) -> dict[str, Tiers
         if len(given) > 1:
             row.fault(None, "two sets of columns hold a list. Keep one of the two.")
         if given:
-            lists[name] = given[0]
+            lists[name] = [list(map(columns.names.meant_by, tier)) for tier in given[0]]
         elif columns.listed == "doctor" and (said := _says_no_one(row, columns)):
             row.fault(
                 None,
@@ -52,7 +53,13 @@ def _in_order(tier: list[str]) -> str:
 
 def _says_no_one(row: Row, columns: ListColumns) -> str:
     cells = (row.text_at(position) for position in sorted(columns.used))
-    return next((cell for cell in cells if cell and names_no_one(cell)), "")
+    return next((cell for cell in cells if _is_no_one(cell)), "")
+
+
+def _is_no_one(cell: str) -> bool:
+    """Programs write marks such as NA for an empty cell, but a person may write N/A for none."""
+    is_empty = not cell or cell in EMPTY_MARKS - {"None", "N/A", "n/a"}
+    return not is_empty and names_no_one(unbracketed(cell))
 
 
 def _from_grid(row: Row, columns: ListColumns) -> Tiers:
@@ -103,6 +110,7 @@ def _refuse_list_or_tie(row: Row, position: int) -> None:
 
 def _filled(row: Row, positions: list[int], names: Container[str]) -> dict[int, str]:
     cells = {position: row.text_at(position) for position in positions}
+    cells = {at: cell if cell in names else unbracketed(cell) for at, cell in cells.items()}
     return {at: cell for at, cell in cells.items() if cell in names or not names_no_one(cell)}
 
 

@@ -1,13 +1,18 @@
 """One residency market, from a JSON file or from tables."""
 
+import os
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from graftsim.errors import InputError, suggest
 from graftsim.formats.faults import shown
-from graftsim.formats.residency.tables import read_tables
+from graftsim.formats.residency.names import Names
+from graftsim.formats.residency.tables import NO_COUPLES, read_tables
+from graftsim.formats.residency.words import speaks_of_couples
+from graftsim.formats.tables.frames import is_frame
+from graftsim.formats.tables.sheets import Source
 from graftsim.formats.tables.text import decode, parse_json, read_bytes
 from graftsim.formats.tables.workbooks.reading import is_workbook
 from graftsim.matching.assignment import HospitalQuota, Quotas, RegionQuota, TwoSidedMarket
@@ -16,12 +21,19 @@ _HOSPITAL_KEYS = ("capacity", "region", "floor", "grade", "ranking")
 
 
 def read_market(
-    path: str | Path, *, seed: int = 1, encoding: str | None = None
+    path: str | Path | Mapping[str, Source], *, seed: int = 1, encoding: str | None = None
 ) -> tuple[TwoSidedMarket, list[str]]:
     """The market in a JSON file, a workbook or a folder of CSV files, and notes for the user.
 
+    In place of a path, a dictionary may give the tables `doctors`, `hospitals` and `regions`,
+    each as a pandas DataFrame or a file.
+
     `seed` draws the lotteries that break ties and stand in for a hospital's missing ranking.
     """
+    if isinstance(path, Mapping):
+        return read_tables(path, seed, encoding)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError('a market needs several tables. Give {"doctors": ..., "hospitals": ...}.')
     if Path(path).is_dir() or is_workbook(data := read_bytes(path)):
         return read_tables(Path(path), seed, encoding)
     if Path(path).suffix.lower() in (".csv", ".tsv"):
@@ -39,14 +51,20 @@ def read_market(
 
 def market_from(document: object, *, seed: int = 1) -> TwoSidedMarket:
     """The market in a dictionary with `doctors`, `hospitals`, `regions` and `occupied`."""
+    if isinstance(document, dict) and any(map(is_frame, document.values())):
+        return read_tables(document, seed, None)[0]
     top = _record(document, "the market", ("doctors", "hospitals", "regions", "occupied"), 2)
+    sides = ("doctors", "hospitals", "regions")
+    names = {side: Names(_named(top.get(side, {}), f"'{side}'")) for side in sides}
     hospitals, rankings = [], {}
     for name, entry in _named(top["hospitals"], "'hospitals'").items():
         fields = _record(entry, f"hospital '{name}'", _HOSPITAL_KEYS, 1)
         if "ranking" in fields:
-            rankings[name] = _names(fields.pop("ranking"), f"the ranking of hospital '{name}'")
+            what = f"the ranking of hospital '{name}'"
+            rankings[name] = _names(fields.pop("ranking"), what, names["doctors"])
         if "region" in fields:
-            fields["region"] = _name(fields["region"], f"the region of hospital '{name}'")
+            region = _name(fields["region"], f"the region of hospital '{name}'")
+            fields["region"] = names["regions"].meant_by(region)
         elif "regions" in top:
             raise InputError(f"hospital '{name}' has no 'region'. Add it.")
         hospitals.append(HospitalQuota(name, **fields))
@@ -55,7 +73,7 @@ def market_from(document: object, *, seed: int = 1) -> TwoSidedMarket:
         for name, entry in _named(top.get("regions", {}), "'regions'").items()
     ]
     preferences = {
-        name: _names(listed, f"the list of doctor '{name}'")
+        name: _names(listed, f"the list of doctor '{name}'", names["hospitals"])
         for name, listed in _named(top["doctors"], "'doctors'").items()
     }
     occupied = _named(top.get("occupied", {}), "'occupied'")
@@ -69,7 +87,8 @@ def _record(value: object, what: str, keys: Sequence[str], needed: int = 0) -> d
         raise InputError(f"{what} is {shown(value)}. Give an object with: {', '.join(keys)}.")
     for key in value:
         if key not in keys:
-            raise InputError(f"{what} has the unknown key {shown(key)}. {suggest(key, keys)}")
+            hint = NO_COUPLES if speaks_of_couples(str(key)) else suggest(key, keys)
+            raise InputError(f"{what} has the unknown key {shown(key)}. {hint}")
     for key in keys[:needed]:
         if value.get(key) is None:
             raise InputError(f"{what} has no '{key}'. Add it.")
@@ -87,10 +106,10 @@ def _named(value: object, what: str) -> dict[str, Any]:
     return entries
 
 
-def _names(value: object, what: str) -> list[str]:
+def _names(value: object, what: str, known: Names) -> list[str]:
     if not isinstance(value, list | tuple):
         raise InputError(f'{what} is {shown(value)}. Give names, best first: ["a", "b"].')
-    return [_name(entry, what) for entry in value]
+    return [known.meant_by(_name(_plain(entry), what)) for entry in value]
 
 
 def _name(value: object, what: str) -> str:

@@ -1,23 +1,26 @@
 """A residency market from tables of doctors, hospitals and regions."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from itertools import pairwise, zip_longest
 from pathlib import Path
 
-from graftsim.errors import InputError
+from graftsim.errors import InputError, suggest
 from graftsim.formats.faults import Faults, shown, some
-from graftsim.formats.residency.columns import ListColumns
+from graftsim.formats.residency import words
+from graftsim.formats.residency.columns import ListColumns, names_no_one
 from graftsim.formats.residency.lists import break_ties, read_lists
 from graftsim.formats.residency.lotteries import refuse_unread_rankings
-from graftsim.formats.residency.words import speaks_of_lists
+from graftsim.formats.residency.names import Names
 from graftsim.formats.tables.headings import column_keys, find_header, key
-from graftsim.formats.tables.sheets import Sheet, read_sheets
+from graftsim.formats.tables.sheets import Sheet, Source, read_sheets, sheet_of_frame
 from graftsim.formats.tables.table import Row, Table
+from graftsim.formats.tables.values import usual_spellings
 from graftsim.matching.assignment import HospitalQuota, Quotas, RegionQuota, TwoSidedMarket
 from graftsim.matching.assignment.quotas import EntryError
+from graftsim.matching.traits import yes_or_no
 
 _COLUMNS = {
     "doctor": ("id",),
@@ -33,17 +36,29 @@ _ALIASES = {
 _NAME_HEADINGS = ("name", "yourname", "fullname", "yourfullname", "whatisyourname")
 _NO_SUBHEADING = ("", "response", "openendedresponse")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+NO_COUPLES = (
+    "Doctors are matched one by one: couples are not modelled. To match each partner on her own "
+    "list, leave this out."
+)
 
 
-def read_tables(path: Path, seed: int, encoding: str | None) -> tuple[TwoSidedMarket, list[str]]:
-    """The market in a folder of files or a workbook of sheets, and notes for the user."""
+def read_tables(
+    path: Path | Mapping[str, Source], seed: int, encoding: str | None
+) -> tuple[TwoSidedMarket, list[str]]:
+    """The market in a folder, a workbook or a table for each name, and notes for the user."""
     faults = Faults()
     sheets, others, notes = _sheets(path, encoding)
     tables = {side: _table(sheet, side, faults) for side, sheet in sheets.items()}
     rows = {side: _by_name(table) for side, table in tables.items()}
+    names = {side: Names(rows[side]) for side in rows}
+    for side, table in tables.items():
+        if twins := names[side].twins():
+            table.notes.append(f"{table.source}: these count as different {side}s: {some(twins)}.")
     lists, list_columns = {}, {}
     for side, other in (("doctor", "hospital"), ("hospital", "doctor")):
-        list_columns[side] = columns = ListColumns(tables[side], _COLUMNS[side], other, rows[other])
+        list_columns[side] = columns = ListColumns(
+            tables[side], _COLUMNS[side], other, names[other]
+        )
         _check_unused(tables[side], sheets[side], _COLUMNS[side], columns.used)
         if side == "doctor" and not columns.used:
             tables[side].fault(
@@ -57,15 +72,17 @@ def read_tables(path: Path, seed: int, encoding: str | None) -> tuple[TwoSidedMa
     if "region" in tables:
         _check_unused(tables["region"], sheets["region"], _COLUMNS["region"], set())
     needs_region = "region" in tables or "region" in tables["hospital"]
+    written = [r.text("region", required=needs_region) or "all" for r in rows["hospital"].values()]
+    region_names = names.get("region") or Names(usual_spellings(written).values())
     hospitals = [
         HospitalQuota(
             name,
             row.whole("capacity", required=True) or 0,
-            row.text("region", required=needs_region) or "all",
+            region_names.meant_by(region),
             row.whole("floor") or 0,
             row.whole("grade", 1, required="grade" in row.table) or 1,
         )
-        for name, row in rows["hospital"].items()
+        for (name, row), region in zip(rows["hospital"].items(), written, strict=True)
     ]
     regions = [
         RegionQuota(name, row.whole("floor"), row.whole("cap"))
@@ -98,10 +115,12 @@ def _spreadsheets(folder: Path) -> list[Path]:
 
 
 def _sheets(
-    path: Path, encoding: str | None
+    path: Path | Mapping[str, Source], encoding: str | None
 ) -> tuple[dict[str, Sheet], Iterable[Sheet], list[str]]:
     """The sheet of each side, the other sheets, and notes on what is missing or left over."""
     unused: Iterable[Sheet]
+    if isinstance(path, Mapping):
+        return _given_sheets(path, encoding), (), []
     if path.is_dir():
         found = [pair for file in table_files(path) for pair in _sheets_of_file(file, encoding)]
         files = [file for file in _spreadsheets(path) if _side(file.stem) not in _COLUMNS]
@@ -124,7 +143,9 @@ def _sheets(
             notes.append(f"{path} has no {wanted}, so no region has a floor or cap of its own.")
         else:
             raise InputError(f"{path} has no {wanted}. Add it, or rename the one that has them.")
-    if lists := list(filter(speaks_of_lists, others)):
+    if couples := list(filter(words.speaks_of_couples, others)):
+        raise InputError(f"{path}: {shown(couples[0])} is not used. {NO_COUPLES}")
+    if lists := list(filter(words.speaks_of_lists, others)):
         raise InputError(
             f"{path}: {shown(lists[0])} looks like ranking data, and is not used. Put the lists "
             "in the tables of doctors and hospitals, or start its name with 'note'."
@@ -134,15 +155,31 @@ def _sheets(
     return sheets, unused, notes
 
 
+def _given_sheets(tables: Mapping[str, Source], encoding: str | None) -> dict[str, Sheet]:
+    sheets = {}
+    for name, table in tables.items():
+        if (side := _side(str(name))) not in _COLUMNS or side in sheets:
+            hint = NO_COUPLES if side == "couple" else suggest(name, [f"{s}s" for s in _COLUMNS])
+            raise InputError(f"the table {shown(name)} is unknown. {hint}")
+        if isinstance(table, str | Path):
+            sheets[side] = _sheets_of_file(Path(table), encoding, side)[0][1]
+        else:
+            sheets[side] = sheet_of_frame(table, f"the DataFrame of {side}s")
+    for side in ("doctor", "hospital"):
+        if side not in sheets:
+            raise InputError(f"the market has no table '{side}s'. Add it.")
+    return sheets
+
+
 def _readable_sheets(files: list[Path]) -> Iterator[Sheet]:
     for file in files:
         with suppress(InputError):
             yield from read_sheets(file)
 
 
-def _sheets_of_file(file: Path, encoding: str | None) -> list[tuple[str, Sheet]]:
-    """The file's name tells the side. Its hidden sheets do not count."""
-    side = _side(file.stem)
+def _sheets_of_file(file: Path, encoding: str | None, side: str = "") -> list[tuple[str, Sheet]]:
+    """The file's name tells the side, unless that is given. Its hidden sheets do not count."""
+    side = side or _side(file.stem)
     headings = set(_id_headings(side))
     sheets = read_sheets(file, encoding, lambda row: not headings.isdisjoint(map(key, row)))
     if not (visible := [(side, sheet) for sheet in sheets if not sheet.hidden]):
@@ -171,9 +208,18 @@ def _table(sheet: Sheet, side: str, faults: Faults) -> Table:
     id_position = column_keys(sheet.rows[header], aliases).index("id")
     sheet = _with_one_header(sheet, header, id_position, _COLUMNS[side])
     table = Table(sheet, 0, aliases, faults, ragged=True)
+    table.leave_out_totals()
+    for position, heading in enumerate(table.headings):
+        cells = table.filled.get(position, ())
+        if words.speaks_of_couples(heading) and not all(map(_says_no, cells)):
+            raise InputError(f"{table.source}, column {shown(heading)}: {NO_COUPLES}")
     if not table.rows:
         table.fault(None, f"there are no {side}s under the header. Add a row for each.")
     return table
+
+
+def _says_no(cell: str) -> bool:
+    return names_no_one(cell) or yes_or_no(cell) is False
 
 
 def _with_one_header(sheet: Sheet, header: int, id_position: int, known: Sequence[str]) -> Sheet:

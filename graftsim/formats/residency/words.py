@@ -87,6 +87,11 @@ def speaks_of_lists(text: str) -> bool:
     return not is_remark(text) and any(map(_is_list_word, words_in(text)))
 
 
+def speaks_of_couples(text: str) -> bool:
+    is_partner = re.search(r"(?<![a-z])(partner(?!ship)|couple|spouse)", _plain(text))
+    return bool(is_partner) and not is_remark(text)
+
+
 def misspelt_list_word(heading: str) -> str | None:
     """The word for a list that the heading nearly is."""
     letters = "".join(filter(str.isalpha, _plain(heading)))

@@ -1,7 +1,6 @@
 """Finding one table in a CSV file or a workbook."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from graftsim.errors import InputError, suggest
 from graftsim.formats.faults import Faults, option_hint, some
@@ -12,12 +11,12 @@ from graftsim.formats.tables.headings import (
     key,
     likeliest_header,
 )
-from graftsim.formats.tables.sheets import Sheet, read_sheets
+from graftsim.formats.tables.sheets import Sheet, Source, read_sheets
 from graftsim.formats.tables.table import Table
 
 
 def read_table(
-    path: str | Path,
+    path: Source,
     required: Sequence[str],
     *,
     aliases: Aliases | None = None,
@@ -59,9 +58,7 @@ def read_table(
     return table
 
 
-def _best(
-    sheets: list[Sheet], path: str | Path, required: Sequence[str], aliases: Aliases
-) -> Sheet:
+def _best(sheets: list[Sheet], path: Source, required: Sequence[str], aliases: Aliases) -> Sheet:
     """The one sheet with the required columns, or else the first that comes nearest."""
     if not sheets:
         raise InputError(f"{path} has nothing on its visible sheets.")

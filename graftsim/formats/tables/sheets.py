@@ -2,18 +2,27 @@
 
 import csv
 import io
+import os
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 from graftsim.errors import InputError, TooLargeError
 from graftsim.formats.faults import some
+from graftsim.formats.tables.frames import cells_of
 from graftsim.formats.tables.text import decode, read_bytes
 from graftsim.formats.tables.workbooks.cells import MAX_COLUMNS, Area, Grid, Wanted, cleaned
 from graftsim.formats.tables.workbooks.reading import is_workbook, read_workbook
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Source: TypeAlias = "str | Path | DataFrame"
+"""Where a table is."""
 
 MAX_ROWS = 1_000_000
 
@@ -35,10 +44,12 @@ class Sheet:
     in_workbook: bool = False
     hidden: bool = False
     merged: Sequence[Area] = ()
+    separator: str = ""
+    """That of a CSV file."""
 
 
 def read_sheets(
-    path: str | Path,
+    path: Source,
     encoding: str | None = None,
     is_header: _Test = lambda _: False,
     wanted: Wanted = lambda _, hidden: not hidden,
@@ -47,19 +58,33 @@ def read_sheets(
 
     `is_header` recognises the header, which settles the separator where several could be it.
     """
+    if not isinstance(path, str | os.PathLike):
+        return [sheet_of_frame(path, "the DataFrame")]
     data = read_bytes(path)
     if is_workbook(data):
         grids = read_workbook(data, path, wanted)
         sheets = [_sheet_of(grid, path) for grid in grids if grid.rows or not grid.wanted]
     else:
         text, notes = decode(data, path, encoding)
-        rows = [list(map(cleaned, row)) for row in _split(text, path, is_header)]
-        numbers = [number for number, row in enumerate(rows, 1) if any(row)]
-        rows = [rows[number - 1] for number in numbers]
-        sheets = [Sheet(str(path), Path(path).stem, rows, numbers, tuple(notes))] if rows else []
+        separator, split = _split(text, path, is_header)
+        rows = [list(map(cleaned, row)) for row in split]
+        sheet = Sheet(str(path), Path(path).stem, rows, (), tuple(notes), separator=separator)
+        sheets = [_filled(sheet)] if any(map(any, rows)) else []
     if not sheets:
         raise InputError(f"{path} is empty.")
     return sheets
+
+
+def sheet_of_frame(frame: object, source: str) -> Sheet:
+    """Its rows are numbered as in a file, with the header as row 1."""
+    if not (sheet := _filled(Sheet(source, source, cells_of(frame), (), separator=","))).rows:
+        raise InputError(f"{source} is empty.")
+    return sheet
+
+
+def _filled(sheet: Sheet) -> Sheet:
+    numbers = [number for number, row in enumerate(sheet.rows, 1) if any(row)]
+    return replace(sheet, rows=[sheet.rows[number - 1] for number in numbers], numbers=numbers)
 
 
 def _sheet_of(grid: Grid, path: str | Path) -> Sheet:
@@ -76,7 +101,7 @@ def _sheet_of(grid: Grid, path: str | Path) -> Sheet:
     return Sheet(source, grid.name, rows, numbers, tuple(notes), True, grid.hidden, merged)
 
 
-def _split(text: str, path: str | Path, is_header: _Test) -> list[list[str]]:
+def _split(text: str, path: str | Path, is_header: _Test) -> tuple[str, list[list[str]]]:
     if text.count("\n") > MAX_ROWS:
         raise TooLargeError(f"{path} is past the limit of {MAX_ROWS:,} rows. Split it.")
     text = re.sub(r"(?m)^```\w*$", "", text)
@@ -101,7 +126,7 @@ def _split(text: str, path: str | Path, is_header: _Test) -> list[list[str]]:
                 f'{path}, row {number}: a quotation mark (") swallows the rows after it. '
                 "Close or remove the mark."
             )
-    return rows
+    return separator, rows
 
 
 def _reader(text: str, separator: str) -> Iterator[list[str]]:

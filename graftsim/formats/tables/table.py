@@ -1,16 +1,41 @@
 """The rows under a header, whose cells are read so that every fault is collected."""
 
 import math
+import re
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress, count
+from itertools import chain, compress, count, zip_longest
 
 from graftsim.formats.faults import Faults, shown, some
-from graftsim.formats.tables.headings import Aliases, column_keys, in_brackets, key
+from graftsim.formats.tables.headings import (
+    Aliases,
+    column_keys,
+    in_brackets,
+    key,
+    without_brackets,
+)
 from graftsim.formats.tables.sheets import Sheet
-from graftsim.formats.tables.values import EMPTY_MARKS, is_unknown, numbers_in
+from graftsim.formats.tables.values import (
+    EMPTY_MARKS,
+    decimal_marks,
+    is_unknown,
+    numbers_in,
+    why_ambiguous,
+)
 from graftsim.formats.tables.workbooks.cells import address, why_unreadable
+
+_WHOLE = re.compile(r"-?\d+(\.0)?")
+_UNIT = re.compile(
+    r"[(\[]?(%|percent|kgs?|lbs?|pounds|g|[cm]?m|in(ches)?|ft|ml|l|cc|cm3|mmhg|y|yrs?|years?"
+    r"|months?|weeks?|days?|[a-zµμ]+/[a-z][\w/. ]*|[ymd]{2,4}([-/.][ymd]{2,4}){2})[)\]]?",
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(
+    r"((grand|sub) ?)?totals?\b.*|sum(me|ma|a)?|gesamt|totale|totaal|mean|average|median|count"
+    r"|n ?= ?\d+|\(?\d+ (rows|records|patients|pairs)\b.*|合計|総計|計|합계|итого",
+    re.IGNORECASE,
+)
 
 
 class Table:
@@ -34,6 +59,10 @@ class Table:
         if sheet.in_workbook or ragged:
             width = max((len(row.cells) for row in self.rows), default=0)
             self.headings = self.headings + [""] * (width - len(self.headings))
+        self._separator = sheet.separator
+        self._marks: dict[int, str] = {}
+        self._take_in_units()
+        self._mend_whole_numbers()
         self.columns = column_keys(self.headings, aliases)
         """The key of each column, from left to right; empty where it has no heading."""
         self._index_columns()
@@ -64,6 +93,64 @@ class Table:
             self.rows = [row for row in self.rows if any(row.cells[:width])]
             cells = some([address(row.number, len(row.cells)) for row in stray])
             self.notes.append(f"{self.source}: cells outside the table are not used: {cells}.")
+
+    def _take_in_units(self) -> None:
+        """A row of units under the header is part of it, as if they stood in brackets."""
+        units = self.rows[0].cells[: len(self.headings)] if self.rows else []
+        said = ["" if is_unknown(cell) else cell for cell in units]
+        if said[:1] and key(said[0]) in ("unit", "units"):
+            said[0] = ""
+        if any(said) and all(_UNIT.fullmatch(cell) for cell in said if cell):
+            self.notes.append(f"{self.source}: row {self.rows.pop(0).number} is read as units.")
+            self.headings = [
+                f"{without_brackets(heading).strip()} ({unit.strip('()[]')})" if unit else heading
+                for heading, unit in zip_longest(self.headings, said, fillvalue="")
+            ]
+
+    def _mend_whole_numbers(self) -> None:
+        """pandas writes 102 as 102.0 in a column with a gap."""
+        pointed = {at for row in self for at, cell in enumerate(row.cells) if cell.endswith(".0")}
+        for position in pointed:
+            rows = [row for row in self if position < len(row.cells)]
+            cells = {row.cells[position] for row in rows} - EMPTY_MARKS - {""}
+            if all(map(_WHOLE.fullmatch, cells)):
+                for row in rows:
+                    row.cells[position] = row.cells[position].removesuffix(".0")
+
+    def leave_out_totals(self) -> None:
+        """A row that calls itself a total, or the last if it adds up the others, is nobody."""
+        totals = [row for row in self if self._is_total(row)]
+        if totals:
+            self.rows = [row for row in self if row not in totals]
+            self.__dict__.pop("filled", None)
+            numbers = some([row.number for row in totals])
+            self.notes.append(f"{self.source}: a row of totals is left out: {numbers}.")
+
+    def _is_total(self, row: "Row") -> bool:
+        cells = {at: cell for at, cell in enumerate(row.cells) if not is_unknown(cell)}
+        words = [cell for cell in cells.values() if not numbers_in(cell, ["%"])]
+        if words or row is not self.rows[-1] or row.text("id") or len(self) < 3:
+            return len(words) == 1 and bool(_TOTAL.fullmatch(words[0].rstrip(":")))
+        return all(
+            math.isclose(sum(min(numbers_in(c), default=0) for c in self.filled[at][:-1]), total)
+            for at, cell in cells.items()
+            for total in numbers_in(cell)[:1]
+        )
+
+    def decimal_marks(self, position: int) -> str:
+        """Those that the column may have, by its own numbers or else by the table's."""
+        if position not in self._marks:
+            marks = decimal_marks(self.filled.get(position, ()))
+            if not marks and self._separator != ",":
+                marks = decimal_marks(chain.from_iterable(self.filled.values()))
+            elif not marks:  # Here a comma in another column more likely parts a list.
+                marks = decimal_marks(chain.from_iterable(self.filled.values())) - {","}
+            if marks == {","} and not self._separator:
+                marks.add(".")  # A workbook's own numbers come with a point.
+            if not marks and self._separator == ";":
+                marks = {".", ","}
+            self._marks[position] = "".join(sorted(marks))
+        return self._marks[position]
 
     def __iter__(self) -> Iterator["Row"]:
         return iter(self.rows)
@@ -186,11 +273,14 @@ class Row:
         if not (cell := self.text(column, required=required)):
             return None
         readings = numbers_in(cell, units)
+        if re.search(r"[.,]\d{3}", cell):
+            marks = self.table.decimal_marks(self.table.position(column) or 0)
+            readings = numbers_in(cell, units, marks)
         fitting = [value for value in readings if low <= value <= high]
         if len(fitting) == 1:
             return fitting[0]
         if fitting:
-            problem = f"may mean {fitting[0]:g} or {fitting[1]:g}. Write it as one of those"
+            problem = why_ambiguous(fitting)
         elif readings:
             span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
             problem = f"is out of range. Give a number {span}"

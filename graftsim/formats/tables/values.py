@@ -18,6 +18,8 @@ _IN_THOUSANDS = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '’]\d{3})+(,\d+)?"),
 }
 """By the decimal mark."""
+_LIST = re.compile(r"(?:\[|\{|c\(|\((?=['\"]))(.*)[\]})]", re.DOTALL)
+_LIST_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[][,;]|[^][,;\s][^][,;]*""")
 _MARKED = re.compile(r"([-+]?\d+(?:[.,]\d+)+) ?[a-z%]*")
 
 
@@ -43,7 +45,7 @@ def numbers_in(cell: str, units: Sequence[str] = (), decimal: str | None = None)
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks of those cells that can be read in one way only, such as `70,5`."""
     marks = set()
-    for found in filter(None, map(_MARKED.fullmatch, cells)):
+    for found in filter(None, map(_MARKED.fullmatch, set(cells))):
         fitting = [mark for mark in ".," if _number(found[1], mark) is not None]
         if len(fitting) == 1 and fitting[0] in found[1]:
             marks.add(fitting[0])
@@ -52,9 +54,34 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def why_ambiguous(readings: Sequence[float]) -> str:
     return (
-        f"may mean {readings[0]:g} or, with a separator of thousands, {readings[1]:g}. "
-        "Write it without that separator, or with other than three decimals"
+        f"may mean {readings[0]:g} or {readings[1]:g}, as its mark may part decimals or thousands. "
+        "Add a 0 to the decimals, or leave out the mark"
     )
+
+
+def unbracketed(cell: str) -> str:
+    """The items of a list as Python, JSON, R or SQL writes it: `A; B` for `['A', 'B']`.
+
+    The items of a list within it are joined by `=`. Any other cell stays as it is.
+    """
+    found = _LIST.fullmatch(cell)
+    if not found:
+        return "" if cell == "character(0)" else cell
+    items, depth = [""], 0
+    for token in _LIST_TOKEN.findall(found[1]):
+        depth += (token == "[") - (token == "]")
+        if depth < 0:
+            return cell  # as in `[A] or [B]`
+        if token in (",", ";") and not depth:
+            items.append("")
+        elif token in (",", ";"):
+            items[-1] += "="
+        elif token not in ("[", "]"):
+            is_quoted = token[0] in "'\"" and len(token) > 1 and token[-1] == token[0]
+            if is_quoted and items[-1][-1:] not in ("", "="):
+                items.append("")  # NumPy writes no commas.
+            items[-1] += token[1:-1] if is_quoted else token.strip()
+    return "; ".join(filter(None, items))
 
 
 def usual_spellings(cells: Iterable[str]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from graftsim.formats.pool_file import some
+from graftsim.formats.faults import some
 from graftsim.formats.registries.hla import serology
 from graftsim.formats.registries.hla.names import Alternatives, Name
 from graftsim.formats.registries.hla.tissue_types import TissueType, Verdict, loci_of, verdict

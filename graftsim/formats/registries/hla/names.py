@@ -13,6 +13,10 @@ class UnreadableError(ValueError):
     """Its argument is the part of a text that is no HLA name."""
 
 
+class RangeError(UnreadableError):
+    """Its argument may stand for two antibodies, or for all from the one to the other."""
+
+
 @dataclass(frozen=True)
 class Name:
     """What one name says of a molecule."""
@@ -142,6 +146,8 @@ class _Parser:
             name = self._name(token)
             if name is None:
                 continue
+            if self._antibodies and before and _may_be_a_range(before, token, name):
+                raise RangeError(f"{before.written}{token[0]}")
             names = self._with_brackets(name, token["brackets"]) if token["brackets"] else (name,)
             if before and token["gap"].strip() == "/" and self._is_or(before, name, gl_string):
                 self._reading.molecules[-1] += names
@@ -212,11 +218,9 @@ class _Parser:
         digits = token["number"]
         if len(digits) == 5 and digits[0] != "0" and (locus == "DP" or not self._starred):
             return True  # 30101 is 30:10, or 03:01:01 without its first zero.
-        if not self._antibodies:
-            return False
-        if token["fields"] and not self._starred and digits[0] != "0":
+        if self._antibodies and token["fields"] and not self._starred and digits[0] != "0":
             return protein is not None and protein >= 100  # A2:5000 gives a strength.
-        return not token["gene"] and token["gap"] in ("-", "–")  # DR11-16 may be a range.
+        return False
 
     def _fields(self, token: re.Match[str], locus: str) -> tuple[int, int | None, bool]:
         """The antigen or first field, any second field, and whether it names alleles."""
@@ -267,6 +271,19 @@ class _Parser:
         if outer.allele:
             return tuple(_narrowed(outer, name) for name in finer) or (outer,)
         return tuple(replace(n, written=f"{outer.written}({text})") for n in finer) or (outer,)
+
+
+def _may_be_a_range(first: Name, token: re.Match[str], last: Name) -> bool:
+    """As DR11-DR13 may, which would hold DR12. Nothing lies between A2 and A3."""
+    if not re.fullmatch(r"[-–—~]+|\.\.+", token["gap"].strip()):
+        return False
+    if not token["gene"]:
+        return True
+    if first.locus != last.locus:
+        return False
+    if first.allele and last.allele and first.number == last.number:
+        return last.allele[1] > first.allele[1] + 1
+    return last.number > first.number + (not first.allele)
 
 
 def _says_more(name: Name, than: Name) -> bool:
