@@ -10,6 +10,7 @@ from scipy.sparse import csc_array
 from benchmarks.harness import Figure, duration, timed
 from graftsim.clearing.stages import clear
 from graftsim.environment.populations.calibration_files import find_calibration
+from graftsim.matching.compatibility import own_grafts
 from graftsim.matching.markets import MARKETS, Kind
 from graftsim.matching.optimiser import optimise
 from graftsim.matching.optimiser.formulations.listing import list_exchanges
@@ -32,6 +33,16 @@ def last_pools(market: str, population: str, n: int, count: int) -> list[Pool]:
         pool = clear(Pool.of(cohort), MARKETS[market], TwoThreeWay(), "", rng)[-1][1]
         pools.append(pool.only(np.ones(len(pool), bool)))
     return pools
+
+
+def drawn_pool(market: str, patients: int, single_donors: int = 0, population: str = "") -> Pool:
+    """Those of so many lung triples or incompatible kidney pairs who need an exchange."""
+    usual, kind = ("japan", Kind.LUNG) if market == "lung" else ("us-1993-2002", Kind.INCOMPATIBLE)
+    calibration = find_calibration(population or usual, market, Path(), {})
+    rng = np.random.default_rng(1)
+    cohort = calibration.draw(rng, market, np.full(patients, kind), single_donors)
+    pool = Pool.of(cohort, MARKETS[market].in_match_run[-1])
+    return pool.only(np.array([not own for own in own_grafts(cohort, pool.stage)]))
 
 
 def compare(what: str, pools: list[Pool], target: int | None = None) -> Figure:

@@ -9,9 +9,15 @@ from contextlib import contextmanager
 
 from graftsim.cli.output import note
 from graftsim.matching.clock import Progress, watching
+from graftsim.matching.kernels import is_compiling
 
 QUIET_SECONDS = 2.0
 """Before the first line, and between two."""
+LONG_SECONDS = 5.0
+LONG_SEARCH = (
+    "This pool is a hard one, and without a limit the search may take hours. --time-limit 60 "
+    "settles for the best matching found in a minute, and a lower --max-size is quicker to prove."
+)
 
 
 @contextmanager
@@ -46,8 +52,8 @@ def _stopping_on_ctrl_c(progress: Progress) -> Iterator[None]:
 
 
 def _report(progress: Progress, ended: threading.Event) -> None:
-    start = last_shown = time.monotonic()
-    shown = ""
+    start = last_shown = searching_since = time.monotonic()
+    shown, warned = "", False
     while not ended.wait(0.1):
         if progress.stopped:
             note("Stopping with the best matching so far. Press Ctrl-C again to give that up.")
@@ -57,6 +63,11 @@ def _report(progress: Progress, ended: threading.Event) -> None:
             hint = "" if shown else " Ctrl-C stops with the best so far."
             note(f"{now - start:.0f} s: {standing}.{hint}")
             shown, last_shown = standing, now
+        if is_compiling():
+            searching_since = now
+        if now > searching_since + LONG_SECONDS and not warned and not progress.has_time_limit:
+            note(LONG_SEARCH)
+            warned = True
 
 
 def _standing(progress: Progress) -> str:

@@ -1,9 +1,10 @@
 """The decorator that compiles inner loops, and when it is quicker not to."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
@@ -18,6 +19,24 @@ COMPILING = "The optimiser is compiled on first use. That takes up to half a min
 _F = TypeVar("_F", bound=Callable[..., Any])
 _uncompiled: list[Callable[..., Any]] = []
 _compiling = Lock()
+_SECONDS_BETWEEN_KERNELS = 1.5
+
+
+@dataclass
+class _Activity:
+    """A listener to numba's compiler."""
+
+    depth: int = 0
+    last_ended: float = -math.inf
+
+    def on_start(self, _: Any) -> None:
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth, self.last_ended = self.depth - 1, time.monotonic()
+
+
+_busy = _Activity()
 
 
 @dataclass
@@ -62,6 +81,11 @@ def interpreted_at_first(seconds: float, on_loading: Callable[[], None]) -> Iter
         _TRIAL.reset(token)
 
 
+def is_compiling() -> bool:
+    """Whether a kernel is being compiled just now, rather than found on disk."""
+    return _busy.depth > 0 or time.monotonic() < _busy.last_ended + _SECONDS_BETWEEN_KERNELS
+
+
 def never_compiled() -> bool:
     """Whether the kernels are plainly not on disk yet, so that a run will be slow to start."""
     if cache := os.environ.get("NUMBA_CACHE_DIR"):
@@ -84,14 +108,26 @@ def _interpreted(function: Callable[..., Any], args: tuple[Any, ...], trial: _Tr
 
 def _hand_to_numba() -> None:
     from numba import njit
+    from numba.core import event
+    from numba.core.caching import FunctionCache
+
+    class ForgivingCache(FunctionCache):  # type: ignore[misc]
+        """With `cache=True`, a full disk would end the run. Numba has no option for that."""
+
+        def save_overload(self, *args: Any) -> None:
+            with suppress(OSError):
+                super().save_overload(*args)
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        on_start, on_end = _busy.on_start, _busy.on_end
 
     options = {"nogil": True, "no_cfunc_wrapper": True}
     with _compiling:
+        event.register("numba:compile", Listener())
         while _uncompiled:
             function = _uncompiled[-1]
-            try:
-                compiled = njit(cache=True, **options)(function)
-            except RuntimeError:  # Numba found no folder that it may write its cache to.
-                compiled = njit(**options)(function)
+            compiled = njit(**options)(function)
+            with suppress(RuntimeError):  # Numba found no folder that it may write its cache to.
+                compiled._cache = ForgivingCache(function)
             function.__globals__[function.__name__] = compiled
             _uncompiled.pop()

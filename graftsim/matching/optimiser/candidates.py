@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
+from graftsim.matching.clock import NO_CLOCK, Clock
 from graftsim.matching.exchange import Exchange
 from graftsim.matching.optimiser.formulations import arranging
 from graftsim.matching.optimiser.formulations.chains import list_chains
@@ -27,6 +28,8 @@ class Candidates:
     patients: Indices
     last_donor: Ints
     """Who gives to the waiting list at the end of a chain, or -1."""
+    clock: Clock = NO_CLOCK
+    """Of the search that is to choose among them. A costly criterion gives up when it runs out."""
 
     @classmethod
     def listed(cls, graph: Graph, members: Indices, chain: int | None, ends: Bools) -> Self:

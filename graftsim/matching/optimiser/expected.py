@@ -11,6 +11,7 @@ import numpy as np
 
 from graftsim.errors import TooLargeError
 from graftsim.matching.arrays import Floats, Indices, Ints
+from graftsim.matching.clock import OutOfTimeError
 from graftsim.matching.exchange import Limit, Limits, Matching
 from graftsim.matching.failure import Failure, FailureChance
 from graftsim.matching.kernels import kernel
@@ -26,7 +27,8 @@ MAX_STEPS = 1_000_000_000
 
 _MAX_GRAFTS = 62
 """The grafts that are possible within an exchange must fit the bits of one word."""
-_SETS_AT_A_TIME = 2_000
+_SETS_AT_A_TIME = {4: 2_000, 5: 200, 6: 20, 7: 1}
+"""By the patients in each: what takes a fraction of a second in a dense pool."""
 
 
 def expected_transplants(
@@ -91,8 +93,11 @@ def with_recourse(candidates: Candidates, failure: Floats, counted: Floats, size
     for count in np.unique(patients).tolist():
         for chains in (False, True):
             alike = np.flatnonzero((patients == count) & (is_chain == chains))
-            for start in range(0, len(alike), _SETS_AT_A_TIME):
-                rows = alike[start : start + _SETS_AT_A_TIME]
+            batch = _SETS_AT_A_TIME[max(count, 4)]
+            for start in range(0, len(alike), batch):
+                if candidates.clock.has_run_out:
+                    raise OutOfTimeError
+                rows = alike[start : start + batch]
                 fallbacks, origin = _fallbacks(graph, sets[rows], count, chains, size)
                 served = fallbacks.over_patients(counted)
                 order = np.lexsort((-served, origin))

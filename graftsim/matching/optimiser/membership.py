@@ -49,7 +49,7 @@ def in_some_exchange(
             break
         if size == limits.size:
             return Membership(found, np.zeros_like(found))
-    while (doubtful := doubtful & ~found).any():
+    while (doubtful := doubtful & ~found).any() and not clock.has_run_out:
         matching = optimise(pool, max_size=max_size, max_chain=0, weights=doubtful)
         served = np.isin(pool.patients, matching.patients)
         found |= served

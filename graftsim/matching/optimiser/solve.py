@@ -25,7 +25,7 @@ from graftsim.matching.optimiser.criteria import (
 from graftsim.matching.optimiser.formulations.chains import reached
 from graftsim.matching.optimiser.grafts import exchanges_of
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.methods import blossom, choice
+from graftsim.matching.optimiser.methods import time_limits
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 from graftsim.matching.optimiser.objective import Objective
 from graftsim.matching.pool import Pool
@@ -81,9 +81,8 @@ def optimise(
             optimal=True, bound=None if ranked else 0.0, criteria={c.name: 0.0 for c in ranked}
         )
     graph = Graph(pool, usable)
-    problem = _problem(graph, objective, limits, loosen=method is None)
-    chosen_method = choice.quickest(problem) if method is None else choice.named(method, problem)
-    matching = matching_of(graph, objective, _solved(problem, chosen_method), chosen_method.name)
+    problem = _problem(graph, objective, limits, method or "")
+    matching = matching_of(graph, objective, time_limits.solve(problem), problem.method)
     if not ranked:
         return matching
     chosen = Candidates.of(graph, matching)
@@ -127,22 +126,10 @@ def _total(criterion: Criterion, chosen: Candidates) -> float:
     return math.fsum(criterion.totals(chosen)) if len(chosen) else 0.0
 
 
-def _solved(problem: Problem, method: choice.Method) -> Outcome:
-    if problem.chain is None and len(problem.graph.able) < 2:
-        return Outcome([])
-    outcome = method.solve(problem)
-    if outcome.optimal or problem.objective.judges_exchanges:
-        return outcome
-    # Time ran out. Two-way exchange takes none, and may be better than what was found.
-    pairs = problem.within(2, None, problem.clock).listing.members
-    quick = blossom.among(problem.graph, problem.objective, pairs, chains=bool(problem.chain))
-    return outcome._replace(grafts=max(outcome, quick, key=problem.value).grafts)
-
-
-def _problem(graph: Graph, objective: Objective, limits: Limits, loosen: bool) -> Problem:
-    """With the limits in the form that is quickest to solve, or the size as given."""
+def _problem(graph: Graph, objective: Objective, limits: Limits, method: str) -> Problem:
+    """With the limits in the form that is quickest to solve, unless a method is asked for."""
     size, chain = limits.size, None
-    if loosen and size > 3 and size >= len(graph.able) and not objective.judges_exchanges:
+    if not method and size > 3 and size >= len(graph.able) and not objective.judges_exchanges:
         size = math.inf
     if len(graph.single_donors) and reached(graph.arcs, graph.paired, limits.chain).any():
         longest = np.count_nonzero(reached(graph.arcs, graph.paired, math.inf) & graph.paired)
@@ -152,4 +139,4 @@ def _problem(graph: Graph, objective: Objective, limits: Limits, loosen: bool) -
             chain = math.inf if size == math.inf else int(longest)
     name = "" if objective.weights is None else objective.levels[0].name
     clock = Clock.until(graph.pool.deadline).reporting(name, objective.scale)
-    return Problem(graph, objective, size, chain, clock)
+    return Problem(graph, objective, size, chain, clock, method)

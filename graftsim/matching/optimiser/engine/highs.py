@@ -3,19 +3,20 @@
 import math
 import time
 from collections.abc import Collection, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from graftsim.errors import GraftsimError
 from graftsim.matching.arrays import Bools, Floats, Ints
-from graftsim.matching.clock import NO_CLOCK, Clock
+from graftsim.matching.clock import NO_CLOCK, Clock, OutOfTimeError
 from graftsim.matching.optimiser.engine.program import Matrix
 
 ALL_NODES = 2**31 - 1
 _GAP = 0.9
 """Gains are whole numbers plus a trace of noise, so a smaller gap proves a solution optimal."""
+_PATIENCE = 0.2
+"""Seconds. HiGHS looks at neither its time limit nor our callbacks in some of its steps."""
 _PROBING = 1 << 15
 _MOST_PROBED = 2_000
 """Columns. With more, that step of HiGHS's presolve takes longer than the search."""
@@ -114,6 +115,10 @@ def solve(
             clock.report(math.floor(best + 1e-6), math.floor(bound + 1e-6))
         event.interrupt(clock.has_run_out)
 
+    def keep(event: Any) -> None:
+        solutions[:] = [np.array(event.data_out.mip_solution)]
+
+    clock, solutions = clock.stoppable(), [start]
     solver = highspy.Highs()  # type: ignore[no-untyped-call]
     seconds = max(clock.end - time.monotonic(), 0.0)
     always = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "time_limit": seconds}
@@ -124,12 +129,15 @@ def solve(
         known = highspy.HighsSolution()
         known.col_value = start
         check(solver.setSolution(known), "read a solution to start from")
-    if clock.progress:
-        solver.cbMipInterrupt.subscribe(watch)
+    solver.cbMipInterrupt.subscribe(watch)
+    solver.cbMipImprovingSolution.subscribe(keep)
+    solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(clock.has_run_out))
     # HiGHS keeps a pool of workers for each thread that calls it, and refuses any later solve that
     # asks for another number of them. On a thread of our own, the user's solves never meet ours.
-    with ThreadPoolExecutor(1) as thread:
-        check(thread.submit(solver.run).result(), "solve a program")
+    try:
+        check(clock.wait_for(solver.run, _PATIENCE), "solve a program")
+    except OutOfTimeError:
+        return Answer("kInterrupt", solutions[0], None, math.inf)
     status, found = solver.getModelStatus(), solver.getSolution()
     if status.name not in ("kOptimal", "kTimeLimit", "kInterrupt", *stops):
         raise failure(f"stopped with the status '{solver.modelStatusToString(status)}'")

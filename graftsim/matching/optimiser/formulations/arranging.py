@@ -16,6 +16,8 @@ from graftsim.matching.optimiser.graph import Graph
 
 MAX_WAYS = 5_000_000
 
+QUICK_TO_ARRANGE = 4
+"""Patients. With more who need two grafts that go together, the ways to try run into millions."""
 _NO_SCORES = np.empty((0, 0, 0))
 _KEEP_NONE, _KEEP_BEST, _KEEP_ALL = 0, 1, 2
 
@@ -60,6 +62,10 @@ def too_many_ways(graph: Graph) -> TooLargeError:
 def _arranged(
     graph: Graph, sets: Indices, scores: Floats | None, keep: int
 ) -> tuple[Bools, Floats, Ways]:
+    if sets.shape[1] > QUICK_TO_ARRANGE and graph.sizes[1].any():
+        # Those who need most go first, or a dead end would be met only after every other choice.
+        order = np.argsort(-np.append(graph.sizes[1], 0)[sets], axis=1, kind="stable")
+        sets = np.take_along_axis(sets, order, axis=1)
     donors = graph.suits, graph.owner, graph.organ, graph.sizes[0]
     patients = graph.first, graph.need, graph.mixed, graph.sizes[1]
     scores = _NO_SCORES if scores is None else scores

@@ -139,8 +139,7 @@ def _arrangeable(graph: Graph, parts: list[Indices]) -> Indices:
 def _too_many(graph: Graph, size: int, limit: str) -> TooLargeError:
     return TooLargeError(
         f"Listing the exchanges of up to {size} patients in a pool of {len(graph):,} passes the "
-        f'limit of {limit}. Lower max_size, set it to "unlimited" (which needs no list), or '
-        "make the pool smaller."
+        f"limit of {limit}. Lower max_size, or make the pool smaller."
     )
 
 

@@ -61,11 +61,18 @@ METHODS = (
 """The first that applies and pays is used."""
 
 
-def quickest(problem: Problem) -> Method:
-    return next(method for method in METHODS if method.applies(problem) and method.pays(problem))
+def solve(problem: Problem) -> Outcome:
+    if problem.method:
+        method = _named(problem.method, problem)
+    else:
+        method = next(each for each in METHODS if each.applies(problem) and each.pays(problem))
+    problem.method = method.name
+    if problem.chain is None and len(problem.graph.able) < 2:
+        return Outcome([])
+    return method.solve(problem)
 
 
-def named(name: str, problem: Problem) -> Method:
+def _named(name: str, problem: Problem) -> Method:
     methods = {method.name: method for method in METHODS}
     if name not in methods:
         raise InputError(f"method = {name!r} is unknown. {suggest(name, methods)}")

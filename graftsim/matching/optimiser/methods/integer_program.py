@@ -1,6 +1,7 @@
 """The methods that write the whole integer program down, and hand it to the engine."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def solve_as_wholes(problem: Problem) -> Outcome:
     candidates = Candidates.listed(graph, problem.listing.members, chain, _valued(problem))
     if not len(candidates):
         return Outcome([])
-    gains = objective.of_candidates(candidates)
+    gains = objective.of_candidates(replace(candidates, clock=problem.clock))
     best, (sets, _) = candidates.best_of_each_set(gains), candidates.sets
     matrix = IntegerProgram(len(graph) + len(graph.single_donors), sets).matrix()
     levels, noise = [gain[best] for gain in gains], matrix.column_totals(objective.noise)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from graftsim.matching.arrays import Indices
 from graftsim.matching.clock import Clock
+from graftsim.matching.optimiser.formulations.arranging import QUICK_TO_ARRANGE
 from graftsim.matching.optimiser.formulations.listing import Listing, list_exchanges
 from graftsim.matching.optimiser.grafts import Grafts
 from graftsim.matching.optimiser.graph import Graph
@@ -36,6 +37,8 @@ class Problem:
     chain: float | None
     """The most paired patients in a chain, or None if no chain can start."""
     clock: Clock
+    method: str = ""
+    """The one that was asked for, and later the one that is used."""
 
     @cached_property
     def listing(self) -> Listing:
@@ -47,6 +50,8 @@ class Problem:
         """Whether they are quick to list. If so, they have been."""
         if self.size in (2, math.inf):
             return self.size == 2
+        if self.size > QUICK_TO_ARRANGE and self.graph.restricted.any():
+            return False
         effort = STEPS_FOR_THREE if self.size == 3 else STEPS_FOR_MORE
         listing = list_exchanges(self.graph, int(self.size), effort=effort, clock=self.clock)
         if listing.complete:

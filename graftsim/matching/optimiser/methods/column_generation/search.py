@@ -206,7 +206,6 @@ def _grafts(graph: Graph, objective: Objective, columns: Indices) -> Grafts:
 
 def _too_large(graph: Graph, task: str) -> TooLargeError:
     return TooLargeError(
-        f"A pool of {len(graph):,} has too many exchanges to {task}. Lower max_size, set it to "
-        '"unlimited", or make the pool smaller. `graftsim match --time-limit` settles for the best '
-        "matching found."
+        f"A pool of {len(graph):,} has too many exchanges to {task}. Lower max_size, or make the "
+        "pool smaller. `graftsim match --time-limit` settles for the best matching found."
     )

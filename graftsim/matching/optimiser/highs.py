@@ -1,3 +1,0 @@
-"""Moved."""
-
-from graftsim.matching.optimiser.engine.highs import duals  # noqa: F401

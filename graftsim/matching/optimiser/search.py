@@ -1,3 +1,0 @@
-"""Moved."""
-
-from graftsim.matching.optimiser.engine.branch_and_bound import attempt  # noqa: F401

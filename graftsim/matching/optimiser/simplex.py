@@ -1,3 +1,0 @@
-"""Moved."""
-
-from graftsim.matching.optimiser.engine.simplex import Simplex  # noqa: F401

@@ -1,0 +1,39 @@
+"""Compiling and caching the inner loops."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import graftsim
+
+FULL_DISK = """
+import resource
+from graftsim.matching.kernels import is_compiling, kernel
+
+@kernel
+def half(number):
+    return number // 2
+
+@kernel
+def quarter(number):
+    return half(half(number))
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+print(is_compiling(), quarter(168), is_compiling())
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
+def test_kernels_run_when_the_cache_has_no_room(tmp_path):
+    (tmp_path / "kernels.py").write_text(FULL_DISK)
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+    environment["PYTHONPATH"] = str(Path(graftsim.__file__).parents[1])
+    done = subprocess.run(
+        [sys.executable, tmp_path / "kernels.py"], env=environment, capture_output=True, text=True
+    )
+    assert done.stdout == "False 42 True\n", done.stderr
+    assert not list(tmp_path.glob("__pycache__/*.nbc"))
