@@ -115,6 +115,18 @@ class Point:
         point._check_policy(point.policies[0])
         return point
 
+    def with_values(self, drawn: Mapping[str, float]) -> "Point":
+        """The point with other numbers for these keys. It reads no file, and checks little."""
+        keys: Keys = self.settings.model_dump(exclude_unset=True)
+        if of_policies := any(key.startswith("policies.") for key in drawn):
+            keys["policies"] = plain(self.policies)
+        for key, value in drawn.items():
+            assign(keys, key, value)
+        policies = self.policies
+        if of_policies:
+            policies = line_up(keys.pop("policies"), self.settings.market)
+        return Point(self.setup.with_settings(parse(Settings, keys)), policies, drawn=drawn)
+
     def in_replication(self, replication: int) -> "Point":
         """The point with this replication's uncertain inputs. Each key has a stream of its own."""
         if not self.uncertain:
@@ -123,7 +135,9 @@ class Point:
         rngs = {key: stream(seed, replication, f"uncertain {key}") for key in self.uncertain}
         for _ in range(_MOST_DRAWS):
             try:
-                return self._with({key: self.uncertain[key].draw(rng) for key, rng in rngs.items()})
+                return self.with_values(
+                    {key: self.uncertain[key].draw(rng) for key, rng in rngs.items()}
+                )
             except InputError as error:  # Values that are each possible may not go together.
                 refusal = error
         raise refusal.within("uncertain: the ranges hardly ever give values that go together")
@@ -204,14 +218,3 @@ class Point:
             return self.setup.check_policy(policy)
         except InputError as error:
             raise error.within(f"policy '{policy['label']}'") from None
-
-    def _with(self, drawn: Mapping[str, float]) -> "Point":
-        keys: Keys = self.settings.model_dump(exclude_unset=True)
-        if of_policies := any(key.startswith("policies.") for key in drawn):
-            keys["policies"] = plain(self.policies)
-        for key, value in drawn.items():
-            assign(keys, key, value)
-        policies = self.policies
-        if of_policies:
-            policies = line_up(keys.pop("policies"), self.settings.market)
-        return Point(self.setup.with_settings(parse(Settings, keys)), policies, drawn=drawn)

@@ -3,7 +3,7 @@
 import errno
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -50,13 +50,8 @@ def conduct(
     progress: Progress | None = None,
 ) -> None:
     """Bring the folder up to the study's replications, keeping those that it has."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs {jobs} is not possible. Give a whole number from 1 up.")
-    if jobs is not None and cluster:
-        raise InputError("--jobs cannot apply with --cluster, whose workers do the work. Drop one.")
     with ExitStack() as stack:
-        remote = stack.enter_context(workers.on_cluster(cluster)) if cluster else None
-        runner = BatchRunner(study.jobs, study.plugins, jobs, remote)
+        runner = stack.enter_context(runner_of(study.jobs, study.plugins, jobs, cluster))
         # The very command that was interrupted must resume, even if it says --force.
         start_afresh = force and not is_unfinished(folder, study.manifest)
         stack.enter_context(claimed(folder, study.manifest["study"], force=start_afresh))
@@ -68,6 +63,22 @@ def conduct(
                 raise
             remove_results(folder)
             _complete(study, folder, runner, progress)
+
+
+def check_workers(jobs: int | None, cluster: str | None) -> None:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs {jobs} is not possible. Give a whole number from 1 up.")
+    if jobs is not None and cluster:
+        raise InputError("--jobs cannot apply with --cluster, whose workers do the work. Drop one.")
+
+
+@contextmanager
+def runner_of(
+    tasks: Sequence[Job], plugins: Plugins, jobs: int | None, cluster: str | None
+) -> Iterator[BatchRunner]:
+    check_workers(jobs, cluster)
+    with workers.on_cluster(cluster) if cluster else nullcontext() as remote:
+        yield BatchRunner(tasks, plugins, jobs, remote)
 
 
 def _complete(study: Study, folder: Path, runner: BatchRunner, progress: Progress | None) -> None:
