@@ -23,7 +23,7 @@ class Clock(simpy.Environment):
     def __init__(self, periods: int) -> None:
         super().__init__()
         self.periods = periods
-        self._shared: dict[int, simpy.Timeout] = {}
+        self._agendas: dict[int, list[Callable[[], object]]] = {}
 
     @property
     def period(self) -> int:
@@ -41,11 +41,15 @@ class Clock(simpy.Environment):
         """
         if period <= self.periods:
             time = period * TICKS + moment
-            if time not in self._shared:
-                self._shared[time] = self.until(period, moment)
-                self._shared[time].callbacks.append(lambda _: self._shared.pop(time))
-            self._shared[time].callbacks.append(lambda _: action())
+            if time not in self._agendas:
+                self._agendas[time] = []
+                self.until(period, moment).callbacks.append(self._act)
+            self._agendas[time].append(action)
 
     def run_to(self, period: int, moment: int = END) -> None:
         """Let everything happen that comes before this moment."""
         self.run(until=period * TICKS + moment)
+
+    def _act(self, _: simpy.Event) -> None:
+        for action in self._agendas.pop(int(self.now)):
+            action()

@@ -42,9 +42,11 @@ class Patient(Agent):  # type: ignore[misc]
     _final_wait: int | None = None
 
     def __init__(self, world: Inhabited, number: int, hospital: "Centre", arrival: int) -> None:
-        super().__init__(world.model)
+        world.model.note(self)
         self.world, self.number, self.hospital, self.arrival = world, number, hospital, arrival
-        self.donors = [Donor(world, donor, hospital) for donor in world.cohort.donors_of[number]]
+        self.donors: list[Donor] = []
+        for donor in world.cohort.donors_of[number]:
+            self.donors.append(Donor(world, donor, hospital))
         self.own_graft = hospital.own_grafts.get(number)
         """None if she needs an exchange."""
         world.patients[number] = self
@@ -85,13 +87,12 @@ class Patient(Agent):  # type: ignore[misc]
         """Join her hospital's list, and put what will befall her on the clock."""
         self.helping = self.own_graft is not None and self._will_help()
         self._list = self.hospital.admit(self)
-        clock = self.world.clock
         if spells and not self.helping and self.kind != "compatible":
             for first, last in spells:
-                clock.at(first, SPELLS, self.fall_ill)
-                clock.at(last + 1, SPELLS, self.recover)
+                self.world.clock.at(first, SPELLS, self.fall_ill)
+                self.world.clock.at(last + 1, SPELLS, self.recover)
         if departure != NEVER:
-            clock.at(departure, DEPARTURES, self.leave)
+            self.world.clock.at(departure, DEPARTURES, self.leave)
 
     def fall_ill(self) -> None:
         self.available = False
@@ -162,7 +163,7 @@ class Donor(Agent):  # type: ignore[misc]
     """The last period in which she would join a match run, the first run aside."""
 
     def __init__(self, world: Inhabited, number: int, hospital: "Centre") -> None:
-        super().__init__(world.model)
+        world.model.note(self)
         self.world, self.number, self.hospital = world, number, hospital
         world.donors[number] = self
 

@@ -1,6 +1,7 @@
 """From agents to the pool that a policy and the checker see."""
 
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from graftsim.agents.people import Patient
 from graftsim.agents.world import World
 from graftsim.matching.markets import Stage
 from graftsim.matching.pool import Pool
+
+_NUMBER, _HAS_FAILED = attrgetter("number"), attrgetter("failed_donors")
 
 
 def pool_of(
@@ -20,14 +23,16 @@ def pool_of(
 ) -> Pool:
     """`of_the_run` are the pool's fields that a match run supplies."""
     history, period = world.history, world.clock.period
+    numbers = np.fromiter(map(_NUMBER, patients), np.int64, len(patients))
+    numbers.sort()
     return Pool(
         world.cohort,
-        np.array(sorted([patient.number for patient in patients]), np.int64),
+        numbers,
         np.array(sorted(single_donors), np.int64),
         stage,
         period,
         world.waiting_since,
-        {(donor, p.number) for p in patients if p.failed_donors for donor in p.failed_donors},
+        {(donor, p.number) for p in filter(_HAS_FAILED, patients) for donor in p.failed_donors},
         departure=history.announced_departures(period),
         homes=world.homes,
         period_days=world.period_days,

@@ -31,7 +31,7 @@ class Doctor(Agent):  # type: ignore[misc]
     def __init__(
         self, model: Any, number: int, choices: Sequence[int], standing: Sequence[float]
     ) -> None:
-        super().__init__(model)
+        model.note(self)
         self.number, self.choices, self.standing = number, choices, standing
 
     def __repr__(self) -> str:

@@ -23,6 +23,7 @@ from graftsim.matching.markets import BLOOD, DIRECT, Kind, Organ, Stage
 from graftsim.matching.second_choice import RIGHT_LOBE_DIRECT, RIGHT_LOBE_EXCHANGE, is_second_choice
 from graftsim.matching.traits import Trait, shareable
 
+_TRANSPLANTED, _DEPARTED, _WAITING = range(len(OUTCOMES))
 _KINDS = tuple(kind.label for kind in Kind)
 _ORGANS = tuple(organ.name.lower() for organ in Organ)
 
@@ -37,8 +38,7 @@ class EventLog:
             stages += (RIGHT_LOBE_EXCHANGE, RIGHT_LOBE_DIRECT)
         self._stages = tuple(stage.name for stage in stages)
         self._split = np.array([stage.split for stage in stages])
-        self._exchanges = 0
-        self._grafts: list[int] = []
+        self._exchanges: list[tuple[int, Exchange, Stage]] = []
         self._endings: list[int] = []
         self._counts: dict[str, float] = {}
         self._accounts: Accounts | None = None
@@ -70,22 +70,18 @@ class EventLog:
         self._accounts.transplants[period - 1] += transplants
 
     def exchange(self, period: int, exchange: Exchange, stage: Stage) -> None:
-        self._exchanges += 1
-        kind, route = EXCHANGE_KINDS.index(exchange.kind), self._stages.index(stage.name)
-        head = (period, self._exchanges, kind, len(exchange.patients), route)
-        for donor, patient in exchange.grafts:
-            self._grafts += (*head, donor, -1 if patient is None else patient)
+        self._exchanges.append((period, exchange, stage))
 
     def transplant(self, period: int, patient: int, hospital: int) -> None:
-        self._endings += (patient, period, OUTCOMES.index("transplanted"), hospital)
+        self._endings += (patient, period, _TRANSPLANTED, hospital)
 
     def departure(self, period: int, patient: int) -> None:
-        self._endings += (patient, period, OUTCOMES.index("departed"), -1)
+        self._endings += (patient, period, _DEPARTED, -1)
 
     def totals(self, period: int, arrivals: int) -> dict[str, int]:
         """The patients transplanted and departed so far, and this period's queue."""
         when, outcomes = self._endings[1::4], self._endings[2::4]
-        departures = [p for p, o in zip(when, outcomes, strict=True) if OUTCOMES[o] == "departed"]
+        departures = [p for p, o in zip(when, outcomes, strict=True) if o == _DEPARTED]
         return {
             "transplants": len(outcomes) - len(departures),
             "departed": len(departures),
@@ -96,12 +92,12 @@ class EventLog:
         """The tables of the periods up to the last."""
         history = self.history
         people, stays, places = history.cohort.patients, history.patients, history.places
-        grafts = np.array(self._grafts, np.int64).reshape(-1, 7).T
+        grafts = self._grafts()
         period, _, _, _, stage, donor, patient = grafts
         ended, *ending = np.array(self._endings, np.int64).reshape(-1, 4).T
 
         end, outcome, venue, route, stages = np.full((5, len(people)), -1)
-        outcome[:] = OUTCOMES.index("waiting")
+        outcome[:] = _WAITING
         end[ended], outcome[ended], venue[ended] = ending
         received = patient >= 0
         stages[patient[received]] = stage[received]
@@ -128,7 +124,7 @@ class EventLog:
             "operated_at": Coded(venue[rows], places.hospitals),
         }
         if history.causes is not None:
-            causes = np.where(outcome == OUTCOMES.index("departed"), history.causes, -1)
+            causes = np.where(outcome == _DEPARTED, history.causes, -1)
             patients["cause"] = Coded(causes[rows], CAUSES)
         if history.waited.any():
             patients["waited_before"] = history.waited[rows]
@@ -138,7 +134,7 @@ class EventLog:
             "transplants": end[route >= 0],
             "direct": end[route == ROUTES.index("direct")],
             "exchange": end[route == ROUTES.index("exchange")],
-            "departed": end[outcome == OUTCOMES.index("departed")],
+            "departed": end[outcome == _DEPARTED],
             "waiting_list": period[~received],
         }
         if self._second_choices:
@@ -166,7 +162,24 @@ class EventLog:
         }
         return Record(tables, dict(self._counts), levels, self._accounts, saw_the_end, history)
 
-    def _graft_table(self, grafts: Ints) -> Columns:
+    def _grafts(self) -> tuple[Ints, ...]:
+        """Each graft's period, exchange, kind and size of exchange, stage, donor and patient."""
+        heads, people = [], []
+        for period, exchange, stage in self._exchanges:
+            kind, grafts = EXCHANGE_KINDS.index(exchange.kind), exchange.grafts
+            heads += (period, kind, self._stages.index(stage.name), len(grafts))
+            for donor, patient in grafts:
+                people += (donor, -1 if patient is None else patient)
+        *head, lengths = np.array(heads, np.int64).reshape(-1, 4).T
+        donors, patients = np.array(people, np.int64).reshape(-1, 2).T
+        number = np.arange(len(lengths)).repeat(lengths)
+        exchange_of = np.full(len(self.history.cohort.patients) + 1, -1)
+        exchange_of[patients] = number
+        sizes = np.bincount(exchange_of[:-1] + 1, minlength=len(lengths) + 1)[1:]
+        periods, kinds, stages = (column[number] for column in head)
+        return periods, number + 1, kinds, sizes[number], stages, donors, patients
+
+    def _graft_table(self, grafts: tuple[Ints, ...]) -> Columns:
         history, places = self.history, self.history.places
         period, exchange, kind, size, stage, donor, patient = grafts
         owner = history.cohort.donors.patient[donor]

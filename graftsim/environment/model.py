@@ -1,6 +1,7 @@
 """The Mesa model of one replication: a market and its agents, on SimPy's clock."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol
 
 import mesa
@@ -33,7 +34,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         rng: Generator,
         *more: Any,
     ) -> None:
-        self._unregistered: list[mesa.Agent] | None = []
+        self._noted: list[mesa.Agent] = []
+        self.note: Callable[[mesa.Agent], None] = self._noted.append
+        """What a person calls in place of `Agent.__init__`."""
         super().__init__(rng=rng)
         self.periods = settings.periods
         self.env = Clock(settings.periods)
@@ -55,6 +58,12 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         if self.period < self.periods:
             self.env.run_to(self.period + 1)
         self.running = self.period < self.periods
+
+    def run_model(self) -> None:
+        """Run the periods that are left, without stopping between them."""
+        if self.period < self.periods:
+            self.env.run_to(self.periods)
+        self.running = False
 
     def totals(self) -> dict[str, int]:
         """The running totals that a `DataCollector` keeps."""
@@ -78,24 +87,15 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.market.discard()
         self.__dict__.clear()
 
-    # Mesa's sets of agents take a fifth of a replication to keep, and a study never looks at them.
-    # So agents are only noted until someone does look.
+    # Numbering people and keeping Mesa's sets of them would take a third of a replication, and a
+    # study never looks at either. So people are only noted until someone does look.
 
     def register_agents(self) -> None:
-        """Hand Mesa the agents so far, and each later one as it is made."""
-        waiting, self._unregistered = self._unregistered, None
-        for agent in waiting or ():
-            super().register_agent(agent)
-
-    def register_agent(self, agent: mesa.Agent) -> None:
-        if self._unregistered is None:
-            super().register_agent(agent)
-        else:
-            self._unregistered.append(agent)
-
-    def deregister_agent(self, agent: mesa.Agent) -> None:
-        self.register_agents()
-        super().deregister_agent(agent)
+        """Hand Mesa the people so far, and each later one as she arrives."""
+        self.note = partial(mesa.Agent.__init__, model=self)
+        noted, self._noted = self._noted, []
+        for person in noted:
+            self.note(person)
 
     @property
     def agents(self) -> Any:
@@ -110,9 +110,3 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     @property
     def agent_types(self) -> list[type]:
         return list(self.agents_by_type)
-
-
-def OrganModel(*arguments: Any) -> MarketModel:
-    from graftsim.environment.organ_market import OrganMarket
-
-    return MarketModel(OrganMarket, *arguments)

@@ -152,8 +152,12 @@ class OrganMarket:
                 deal_lotteries(dealt := due, self.history.places)
 
     def _own_grafts(self, stage: Stage, own: Sequence[tuple[int, ...]]) -> dict[int, OwnGraft]:
-        donations = direct_donations(Pool.of(self.cohort, stage), own)
-        return {exchange.patients[0]: (exchange, stage) for exchange in donations}
+        known = self.cohort.worked_out
+        if stage not in known:
+            donations = direct_donations(Pool.of(self.cohort, stage), own)
+            known[stage] = {exchange.grafts[0].patient: (exchange, stage) for exchange in donations}
+        own_grafts: dict[int, OwnGraft] = known[stage]
+        return own_grafts
 
     def _arrange(self, round_: Round) -> None:
         hospitals = [h for region in round_.regions for h in self.regions[region].hospitals]

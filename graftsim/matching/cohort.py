@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -173,6 +173,11 @@ class Cohort:
     """How long every graft lasts, if a scenario says. Otherwise it goes by the graft's quality."""
 
     @cached_property
+    def worked_out(self) -> dict[Any, Any]:
+        """What has been derived from these people once, for every policy that meets them."""
+        return {}
+
+    @cached_property
     def donors_of(self) -> list[list[int]]:
         """Each patient's own donors."""
         own: list[list[int]] = [[] for _ in range(len(self.patients))]
@@ -196,6 +201,10 @@ class Cohort:
     def donor_count(self) -> Ints:
         """How many donors each patient brings."""
         return np.asarray(np.count_nonzero(self.donor_table >= 0, axis=1))
+
+    @cached_property
+    def all_bring_as_many(self) -> bool:
+        return bool((self.donor_table >= 0).all())
 
     @cached_property
     def has_second_choices(self) -> bool:

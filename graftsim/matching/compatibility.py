@@ -12,6 +12,8 @@ NEEDS_ORGAN = np.array([[organ in NEEDS[kind] for kind in Kind] for organ in Org
 
 _BLOOD_SUITS = blood_suits(np.arange(4)[:, None], np.arange(4))
 _KIDNEY = int(Organ.KIDNEY)
+_MOST_REMEMBERED = 200_000
+"""Donor-patient pairs. Among more, most never meet, and a pool's own are quicker to work out."""
 _MASK = 2**64 - 1
 
 
@@ -39,6 +41,18 @@ def suit_matrix(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> B
     )
     if cohort.listed is not None:
         suits &= cohort.listed[np.ix_(d.row[donors], p.row[patients])]
+    return suits
+
+
+def remembered_suits(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> Bools:
+    """`suit_matrix` for one of a cohort's many pools. A small cohort's is worked out only once."""
+    key = "suits", stage.split
+    if (whole := cohort.worked_out.get(key)) is None:
+        m, n = len(cohort.donors), len(cohort.patients)
+        if m * n > _MOST_REMEMBERED:
+            return suit_matrix(cohort, stage, donors, patients)
+        whole = cohort.worked_out[key] = suit_matrix(cohort, stage, np.arange(m), np.arange(n))
+    suits: Bools = whole.take(donors, 0).take(patients, 1)
     return suits
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from itertools import count
 from typing import TYPE_CHECKING, Any, NoReturn
 from zlib import crc32
 
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from graftsim.errors import TooLargeError, suggest
 from graftsim.matching import quality
-from graftsim.matching.arrays import Bools, Floats, Ints, no_one
+from graftsim.matching.arrays import Bools, Floats, Ints, cached, no_one
 from graftsim.matching.cohort import Cohort
-from graftsim.matching.compatibility import chances, suit_matrix
+from graftsim.matching.compatibility import chances, remembered_suits, suit_matrix
 from graftsim.matching.homes import Homes
 from graftsim.matching.markets import EXCHANGE, Kind, Stage
 from graftsim.matching.outlook import Outlook
@@ -93,27 +93,29 @@ class Pool:
         pool = replace(self, stage=stage)
         return pool.only(self.cohort.donor_count[self.patients] > 1) if stage.split else pool
 
-    @cached_property
+    @cached
     def donors(self) -> Ints:
         """The patients' donors, patient by patient, and then the single donors."""
         return self._donors_and_owners[0]
 
-    @cached_property
+    @cached
     def owner(self) -> Ints:
         """For each donor, the position of her patient in `patients`; -1 for a single donor."""
         return self._donors_and_owners[1]
 
-    @cached_property
+    @cached
     def _donors_and_owners(self) -> tuple[Ints, Ints]:
-        table = self.cohort.donor_table[self.patients]
-        present = table >= 0
-        donors, owner = table[present], present.nonzero()[0]
+        table = self.cohort.donor_table.take(self.patients, 0)
+        donors, owner = table.ravel(), np.arange(len(table)).repeat(table.shape[1])
+        if not self.cohort.all_bring_as_many:
+            present = donors >= 0
+            donors, owner = donors[present], owner[present]
         if len(self.single_donors):
             donors = np.concatenate([donors, self.single_donors])
             owner = np.concatenate([owner, np.full(len(self.single_donors), -1)])
-        return donors, np.ascontiguousarray(owner)
+        return donors, owner
 
-    @cached_property
+    @cached
     def suits(self) -> Bools:
         """[donor, patient]: whether the graft may be made. A split stage's sizes must also add up.
 
@@ -139,9 +141,9 @@ class Pool:
             return self.compatible | self.second_fallback
         return self.compatible
 
-    @cached_property
+    @cached
     def _grafts(self) -> tuple[Bools, Bools | None, Bools | None]:
-        if len(self.donors) * len(self) > MAX_POOL_PAIRS:
+        if len(self.donors) * len(self.patients) > MAX_POOL_PAIRS:
             raise TooLargeError(
                 f"A pool of {len(self):,} patients and {len(self.donors):,} donors is past the "
                 f"limit of {MAX_POOL_PAIRS:,} donor-patient pairs. Use fewer arrivals, add "
@@ -150,13 +152,15 @@ class Pool:
         people, second, fallback = (self.donors, self.patients), None, None
         if self.stage.second_choice:
             suits, second, fallback = with_second_choices(self.cohort, self.stage, *people)
+        elif self.outlook:
+            suits = remembered_suits(self.cohort, self.stage, *people)
         else:
             suits = suit_matrix(self.cohort, self.stage, *people)
         if self.cohort.requirement and (helpers := self.compatible).any():
             suits[:, helpers] &= meets_requirement(self.cohort, self.donors, self.patients[helpers])
         if self.barred:
-            rows = {donor: i for i, donor in enumerate(self.donors.tolist())}
-            columns = {patient: j for j, patient in enumerate(self.patients.tolist())}
+            rows = dict(zip(self.donors.tolist(), count()))
+            columns = dict(zip(self.patients.tolist(), count()))
             for donor, patient in self.barred:
                 if donor in rows and patient in columns:
                     suits[rows[donor], columns[patient]] = False

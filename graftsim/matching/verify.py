@@ -56,8 +56,8 @@ def verify(matching: Matching, pool: Pool, limits: Limits = _NO_LIMITS) -> None:
 def objection(cohort: Cohort, donor: int, patient: int, stage: Stage = DIRECT) -> str | None:
     """Why this donor cannot give to this patient, size and organ aside; None if she can."""
     d, p = cohort.donors, cohort.patients
-    may_cross = stage.second_choice and p.desensitisable.item(patient)
-    if _crosses_blood(cohort, donor, patient) and not may_cross:
+    crosses = cohort.by_blood and d.blood.item(donor) & ~p.blood.item(patient)
+    if crosses and not (stage.second_choice and p.desensitisable.item(patient)):
         return "the blood types are incompatible"
     if cohort.listed is not None and not cohort.listed[d.row[donor], p.row[patient]]:
         return "the file rules the graft out"
@@ -94,11 +94,6 @@ def worse_than_fallback(cohort: Cohort, donor: int, patient: int, stage: Stage) 
     return None
 
 
-def _crosses_blood(cohort: Cohort, donor: int, patient: int) -> bool:
-    antigens = cohort.donors.blood.item(donor) & ~cohort.patients.blood.item(patient)
-    return cohort.by_blood and antigens != 0
-
-
 def _too_small(cohort: Cohort, donor: int, patient: int) -> bool:
     if not cohort.by_size or cohort.donors.organ.item(donor) == _KIDNEY:
         return False
@@ -106,7 +101,8 @@ def _too_small(cohort: Cohort, donor: int, patient: int) -> bool:
 
 
 def _is_second_choice(cohort: Cohort, donor: int, patient: int) -> bool:
-    return _crosses_blood(cohort, donor, patient) or _too_small(cohort, donor, patient)
+    """Of a graft that the stage allows."""
+    return bool(objection(cohort, donor, patient, DIRECT)) or _too_small(cohort, donor, patient)
 
 
 def _right_lobe_will_do(cohort: Cohort, donor: int, patient: int, stage: Stage) -> bool:

@@ -69,6 +69,11 @@ class Model(MarketModel):
             super().step()
             self.datacollector.collect(self)
 
+    def run_model(self) -> None:
+        """Run the periods that are left, a step at a time."""
+        while self.running:
+            self.step()
+
 
 def _chosen(
     scenario: Scenario, policy: str | Mapping[str, Any] | None, number: int, replication: int
