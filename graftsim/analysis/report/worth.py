@@ -67,6 +67,8 @@ def _compared(gains: Gains) -> Sentence:
     said = ["Under ", Name(life.policy), " rather than ", Name(life.baseline)]
     own = [gains[name] for name in (_LIFE, _QALYS) if name in gains and gains[name].clear]
     change = listed([_change(each, "gain", "lose") for each in own])
+    if len({each.size.mean > 0 for each in own}) == 1:
+        change = change.replace(" and gain ", " and ").replace(" and lose ", " and ")
     said.append(f", the programme's own patients {change or 'neither clearly gain nor lose'}")
     if gains[_LIST].clear:
         said.append(f", and those on the waiting list {_change(gains[_LIST], 'gain', 'lose')}")
