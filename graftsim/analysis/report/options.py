@@ -68,12 +68,11 @@ def sections(study: Study) -> list[Section]:
 
 
 def option_words(study: Study, row: Row) -> list[str]:
-    """A policy, its setting in a sweep, or both if they both vary."""
+    """A policy, with its setting if there is a sweep."""
     if not study.swept:
         return [Name(row["policy"])]
     setting = setting_words({key: row[key] for key in study.swept}, study.calendar)
-    setting = setting.replace(f" under {row['policy']}", "")
-    return [Name(row["policy"]), f" with {setting}"] if _several_policies(study) else [setting]
+    return [Name(row["policy"]), f" with {setting}".replace(f" under {row['policy']}", "")]
 
 
 def _choice(study: Study) -> Iterator[Sentence]:

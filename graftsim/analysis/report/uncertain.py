@@ -42,7 +42,7 @@ def findings(study: Study, plain: list[Sentence]) -> list[Sentence]:
     focus = _Focus(study)
     opening = "On average over the uncertain inputs, "
     if focus.flips and not study.swept:
-        opening = "On average over the uncertain inputs, though not for all their values, "
+        opening = "The answer depends on the uncertain inputs. On average over them, "
     return [after(opening, plain[0]), *plain[1:2], *focus.sentences(), *plain[2:]]
 
 
@@ -84,9 +84,10 @@ class _Focus:
     def sentences(self) -> Iterator[Sentence]:
         if not self.analysed:
             fewest = fewest_replications(len(self.study.manifest["uncertain"]))
+            advised = 4 * max(fewest, self.study.manifest["replications"])
             yield [
                 f"To say how much the inputs matter takes at least {fewest:,} replications that "
-                f"have this figure, and more for a sharp answer. Run --replications {4 * fewest}."
+                f"have this figure, and more for a sharp answer. Run --replications {advised}."
             ]
             return
         yield self._range() if self.seen else self._nothing_seen()

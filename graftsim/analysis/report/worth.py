@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from graftsim.analysis.metrics import METRICS
-from graftsim.analysis.report.claims import Difference, Judge, between, differences
+from graftsim.analysis.report.claims import Difference, Judge, after, between, differences
 from graftsim.analysis.report.estimate import Estimate
 from graftsim.analysis.report.findings import judge_question
 from graftsim.analysis.report.parts import Name, Section, Sentence, Table
@@ -31,7 +31,7 @@ def findings(study: Study) -> list[Sentence]:
         return []
     found = [_compared(gains) for gains in _gains(point)[:_MOST_COMPARED]] or [_alone(point)]
     if study.swept:
-        found[0] = [f"With {point.words}: ", *found[0]]
+        found[0] = after(f"With {point.words}, ", found[0])
     return [*found, [_CAVEAT]]
 
 
@@ -55,11 +55,13 @@ def _gains(point: Point) -> list[Gains]:
 
 def _alone(point: Point) -> Sentence:
     policy = point.policies[0]
-    own, passed_on = (point.level(policy, name).text(name) for name in (_LIFE, _LIST))
+    own, passed_on = (point.level(policy, name) for name in (_LIFE, _LIST))
     said = (
-        f", the programme's own patients gain {own} life-years, and the waiting list {passed_on}."
+        f", the programme's own patients gain {own.amount(_LIFE)} life-years{own.interval(_LIFE)}"
     )
-    return ["Under ", Name(policy), said]
+    if passed_on.mean:
+        said += f", and those on the waiting list {passed_on.text(_LIST)}"
+    return ["Under ", Name(policy), f"{said}."]
 
 
 def _compared(gains: Gains) -> Sentence:
