@@ -76,7 +76,7 @@ _OUTCOMES = _in(
     ),
     Metric(
         "transplants", "transplants", "patients",
-        "Arrivals who are transplanted by the end of the study. It counts patients, not grafts.",
+        "Arrivals who are transplanted by the end of the study.",
         lambda run: run.newcomers.total(run.served), MORE, claim="transplants {} patients",
     ),
     Metric(
@@ -118,17 +118,17 @@ _WAITS = _in(
     "waits",
     Metric(
         "mean_wait_all", "mean wait of everyone", PERIODS,
-        "Everyone's wait counts until she is served, she leaves or the study ends.",
+        "A wait counts until she is served, she leaves or the study ends.",
         lambda run: run.newcomers.ratio(run.wait, 1), LESS, market="any",
     ),
     Metric(
         "mean_wait_transplanted", "mean wait of the transplanted", PERIODS,
-        "The wait of the transplanted alone flatters a policy that serves few.",
+        "It flatters a policy that serves few.",
         lambda run: run.newcomers.ratio(run.wait * run.served, run.served), LESS,
     ),
     Metric(
         "mean_wait_placed", "mean wait of the placed", PERIODS,
-        "The wait of the placed alone flatters a policy that serves few.",
+        "It flatters a policy that serves few.",
         lambda run: run.applicants.ratio(run.wait * run.served, run.served), LESS,
         market="residency",
     ),

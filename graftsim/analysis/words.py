@@ -1,7 +1,7 @@
 """Plain words for metrics, groups, scenario keys, numbers and lengths of time."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from math import floor, isfinite, log10, nan
@@ -153,6 +153,17 @@ _KINDS = {
     "liver": "who need a liver",
     "slk": "who need a liver and a kidney",
 }
+_PHRASES = {
+    "blood": "of blood type {}",
+    "kind": "{}",
+    "pra": "with a PRA of {}",
+    "cpra": "with a PRA of {}",
+    "region": "in region {}",
+    "hospital": "at hospital {}",
+    "home": "from region {}",
+    "grade": "at hospitals of grade {}",
+}
+_FLAGS = {"0": "no", "1": "yes", "false": "no", "true": "yes"}
 _REGISTERED = {"before": "on today's list", "since": "yet to register"}
 CROSSED = " & "
 """What joins the parts of a crossed group, as in `blood=O & pra=80-100`."""
@@ -167,15 +178,23 @@ def trait_words(trait: str) -> str:
     return listed([_TRAITS.get(part, part.replace("_", " ")) for part in trait.split(CROSSED)])
 
 
-def level_words(group: str) -> str:
-    """A group beside the others of its trait: "O", "80% or more"."""
-    return ", ".join(_level(trait, level) for trait, level in _parts(group)) or "everyone"
+def level_words(group: str, among: Collection[str] = ()) -> str:
+    """A group beside the others of its trait, which `among` may name: "O", "80% or more"."""
+    return ", ".join(_level(trait, level) for trait, level in _read(group, among)) or "everyone"
 
 
-def group_words(group: str, people: str = "patients") -> str:
+def group_words(group: str, people: str = "patients", among: Collection[str] = ()) -> str:
     """As in "patients with a PRA of 95% or more"."""
-    described = [_described(trait, level) for trait, level in _parts(group)]
+    described = [_described(trait, level) for trait, level in _read(group, among)]
     return f"{people} {listed(described)}" if described else f"all {people}"
+
+
+def _read(group: str, among: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Its traits and levels. In a user's trait, 0 and 1 are no and yes, unless it has others."""
+    levels = {part for each in (group, *among) for part in _parts(each)}
+    for trait, level in _parts(group):
+        numbered = trait in _PHRASES or any(t == trait and x not in _FLAGS for t, x in levels)
+        yield trait, level if numbered else _FLAGS[level]
 
 
 def _parts(group: str) -> list[tuple[str, str]]:
@@ -194,22 +213,12 @@ def _level(trait: str, level: str) -> str:
 
 def _described(trait: str, level: str) -> str:
     words, level = trait_words(trait), _level(trait, level)
-    phrases = {
-        "blood": f"of blood type {level}",
-        "kind": level,
-        "pra": f"with a PRA of {level}",
-        "cpra": f"with a PRA of {level}",
-        "region": f"in region {level}",
-        "hospital": f"at hospital {level}",
-        "home": f"from region {level}",
-        "grade": f"at hospitals of grade {level}",
-    }
+    if trait in _PHRASES:
+        return _PHRASES[trait].format(level)
     if trait == "registered" and level in _REGISTERED.values():
         return level
-    if trait in phrases:
-        return phrases[trait]
-    if level.lower() in ("1", "yes", "true", "0", "no", "false"):
-        return f"marked {words}" if level.lower() in ("1", "yes", "true") else f"not marked {words}"
+    if level.lower() in ("yes", "no"):
+        return f"marked {words}" if level.lower() == "yes" else f"not marked {words}"
     return f"whose {words} is {level}"
 
 
@@ -301,8 +310,8 @@ _KEYS = {
     "residency.home_pull": _Key("pull of the home region"),
     "residency.capacity": _Key("posts per hospital"),
     "slots.capacity": _Key("slots per hospital and {period}"),
-    "traits.patient": _Key("patients'"),
-    "traits.donor": _Key("donors'"),
+    "traits.patient": _Key("patients' trait"),
+    "traits.donor": _Key("donors' trait"),
     # Those of two tables, and the options of policies.
     "floor": _Key("hospital's floor"),
     "grade": _Key("hospital's grade"),
@@ -315,16 +324,34 @@ _KEYS = {
     "national_every": _Key("time between national runs", PERIODS, "{} between national runs"),
     "second_choice": _Key("use of second-choice grafts"),
 }
+_PARTS = {
+    "geography.regions": _Key("share of arrivals in region {}", SHARE),
+    "surgery.crossmatch_failure": _Key(
+        "chance that a graft is called off, from a PRA of {}%", SHARE
+    ),
+}
+"""Keys that mean something else when they are tables."""
+_VALUES = {
+    ("arrivals.process", "poisson"): "at random (Poisson)",
+    ("arrivals.process", "fixed"): "steady",
+}
 
 
 def key_words(key: str, calendar: Calendar = PLAIN_PERIODS) -> str:
     """A scenario key, such as "chance of leaving per month" for `departures.rate`."""
     entry, rest = _entry(key)
     words = entry.words.replace("{period}", calendar.period)
+    if key.startswith("departures.by_trait.") and len(rest) == 2:
+        return f"{words}, for {group_words('='.join(rest))}"
     if rest:
-        words += " " if words.endswith("'") else ", "
-        words += " ".join(rest).replace("_", " ")
+        words += " " if key.startswith("traits.") else ", "
+        words += ": ".join(rest).replace("_", " ")
     return words + _whose(key)
+
+
+def table_of_key(key: str) -> str | None:
+    """The input of which it is one entry: `slots.capacity` for `slots.capacity.north`."""
+    return key.rpartition(".")[0] if len(_entry(key)[1]) == 1 else None
 
 
 def value_words(key: str, value: object, calendar: Calendar = PLAIN_PERIODS) -> str:
@@ -337,7 +364,7 @@ def value_words(key: str, value: object, calendar: Calendar = PLAIN_PERIODS) -> 
     if isinstance(value, list | tuple):
         return ", ".join(value_words(key, each, calendar) for each in value)
     if not isinstance(value, int | float):
-        return str(value)
+        return _VALUES.get((key, str(value)), str(value))
     unit = _entry(key)[0].unit
     if unit == PERIODS:
         return calendar.span(value)
@@ -389,6 +416,8 @@ def _entry(key: str) -> tuple[_Key, list[str]]:
     if "bonus" in steps[:-1]:
         whom = _favoured(".".join(steps[steps.index("bonus") + 1 :]))
         return _Key(f"bonus {whom}", "", f"a bonus of {{}} {whom}"), []
+    if steps[2:] and (part := _PARTS.get(".".join(steps[:2]))):
+        return part._replace(words=part.words.format(".".join(steps[2:]))), []
     for start in (0, 1):
         for end in range(len(steps), start, -1):
             if entry := _KEYS.get(".".join(steps[start:end])):

@@ -64,6 +64,11 @@ def test_a_group_in_words(group, trait, words):
     assert (trait_of(group), group_words(group)) == (trait, f"patients {words}")
 
 
+def test_a_level_of_one_is_yes_only_where_the_other_is_zero():
+    assert group_words("stage=1", among=["stage=1", "stage=2"]) == "patients whose stage is 1"
+    assert group_words("grade=1", "doctors") == "doctors at hospitals of grade 1"
+
+
 @pytest.mark.parametrize(
     ("key", "value", "words"),
     [

@@ -48,6 +48,7 @@ __all__ = [
 
 INK = "#222222"
 _BAR = 0.8
+_KINDS = {"cycle": "exchange", "multi-donor": "two-donor exchange"}
 _MOST_STEPS = 500
 _MOST_TICKS = 12
 _VERDICTS = {"agrees": ("#0072b2", "o"), "marginal": ("#e69f00", "D"), "differs": ("#d55e00", "X")}
@@ -125,7 +126,9 @@ def groups(
     rows = _rows(rows, ["policy", "group"], trait=trait, metric=metric)
     ax, members = _axes(ax), list(rows["group"].unique())
     _bars(ax, rows, "group", members, looks_in(rows), value="difference" if gains else "mean")
-    ax.set_yticks(range(len(members)), [literal(level_words(each), 16) for each in members])
+    ax.set_yticks(
+        range(len(members)), [literal(level_words(each, members), 16) for each in members]
+    )
     title = _gain_title(rows, metric, "all") if gains else _axis_title(rows, metric)
     ax.set(xlabel=title, ylabel=literal(trait_words(trait)))
     return finished(ax, "x", metric, Calendar.of(rows.attrs))
@@ -135,7 +138,7 @@ def sizes(sizes: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Exchanges per replication by kind and number of patients, from `results.sizes`."""
     rows = _rows(sizes, ["policy", "kind", "size"]).sort_values(["kind", "size"], kind="stable")
     size = rows["size"].astype(str).where(rows["size"] < 7, "7+")
-    member = (size + "-way " + rows["kind"]).where(rows["kind"] != "chain", "chain of " + size)
+    member = rows["kind"].replace(_KINDS) + " of " + size
     rows = rows.assign(member=member)
     rows = rows.groupby(["policy", "member"], sort=False, as_index=False)["mean"].sum()
     ax = _axes(ax)
@@ -348,7 +351,7 @@ def _bars(
         handles.append(Patch(edgecolor="white", **style))
     if "ci_low" in rows:
         ax.hlines(place, rows["ci_low"], rows["ci_high"], color=INK, linewidth=1)
-    ax.set_yticks(range(len(order)), [literal(entry) for entry in order])
+    ax.set_yticks(range(len(order)), [literal(entry, 16) for entry in order])
     ax.set_ylim(len(order) - 0.5, -0.5)
     if value == "mean":
         ax.set_xlim(0, None if rows[value].max() > 0 else 1)

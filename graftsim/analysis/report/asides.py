@@ -33,7 +33,8 @@ def beside(judge: Judge, study: Study, stated: Sequence[Difference]) -> Iterator
     for total in judged[: len(totals)]:
         # Beyond the headline's pair, a total is news only if it points the other way.
         if total is judged[0] or (total.clear and agreeing.get(total.pair) != (total.benefit > 0)):
-            yield [*after("In all, ", comparison(total)), where(total), "."]
+            span = f" over {total.point.horizon}" if total.point.periods > 1 else ""
+            yield [*after(f"In all{span}, ", comparison(total)), where(total), "."]
     yield from losers.sentences(judged[len(totals) :])
 
 

@@ -171,7 +171,7 @@ def whom(study: Study, name: str, group: str) -> str:
         if trait_of(group) == "hospital":
             return f"hospital {level_words(group)}"
         return group_words(group, "hospitals").replace("at hospitals of", "of")
-    return group_words(group, study.people)
+    return group_words(group, study.people, study.groups.get(trait_of(group), ()))
 
 
 def among(study: Study, name: str, group: str, said: Sequence[str]) -> list[str]:

@@ -11,7 +11,7 @@ from graftsim.analysis.report import fairness, tables
 from graftsim.analysis.report.estimate import Estimate
 from graftsim.analysis.report.parts import Chart, Name, Section, Table, file_stem
 from graftsim.analysis.report.tables import levels
-from graftsim.analysis.report.view import Point, estimates, rows_at
+from graftsim.analysis.report.view import Point, estimates, rows_at, with_one_pra
 from graftsim.analysis.words import capital, listed, metric_words, trait_words
 
 _MOST_BARS = 60
@@ -37,11 +37,13 @@ def _organ(point: Point) -> list[Section]:
     if not point.any_of(study.main):
         return [outcomes, _waiting(point, "transplanted")]
     slots = levels(point, "slots", "Slots", shown_in("slots"), caption=_meanings(point, "slots"))
+    totals = [outcomes, fairness.section(point), Section("Theatre slots", tables=[slots])]
+    # The section that has the question's metric follows the question's own.
+    first = {"fair shares": 1, "slots": 2}.get(metric(study.aim.metric).table, 0)
     return [
         _question(point),
-        outcomes,
-        fairness.section(point),
-        Section("Theatre slots", tables=[slots]),
+        totals.pop(first),
+        *totals,
         _who(point),
         _waiting(point, "transplanted"),
         _exchanges(point),
@@ -112,8 +114,9 @@ def _who(point: Point) -> Section:
 
 def _exchanges(point: Point) -> Section:
     charts = []
-    if len(sizes := point.table("sizes")):
-        bars = min(len(sizes.drop_duplicates(["kind", "size"])), 12) * sizes["policy"].nunique()
+    sizes = point.table("sizes")
+    if (kinds := len(sizes.drop_duplicates(["kind", "size"]))) > 1:
+        bars = min(kinds, 12) * sizes["policy"].nunique()
         caption = "By the number of patients in them. Direct donations are left out."
         draw = partial(plots.sizes, sizes)
         charts = [Chart("sizes", "Exchange sizes", draw, caption, _height(point, bars))]
@@ -171,11 +174,10 @@ def _within(point: Point, served: str) -> Table:
     """The waiting curves at a few waits, one year among them."""
     calendar, last = point.calendar, point.periods - point.warm_up - 1
     marks = {0, (last + 3) // 4, (last + 1) // 2, last}
-    if calendar.period_days:
-        years = (
-            (1 / 12, 1 / 4, 1 / 2) if last * calendar.length("years") < 0.9 else (1 / 2, 1, 2, 3, 5)
-        )
-        marks = {0, *(calendar.periods_in(each) or 0 for each in years)}
+    if year := calendar.periods_in(1):
+        marks = {0, year // 2, min(year, last), 2 * year, 3 * year, 5 * year}
+        if last < year // 2:
+            marks |= {(last + 1) // 2}
     curves = point.table("waits")
     shares = estimates(curves[curves["group"] == "all"], ["policy", "wait"], served)
     found = [
@@ -217,12 +219,12 @@ def _headline_charts(point: Point, name: str, group: str, stem: str, title: str)
     if not len(summary := summary[summary["mean"].notna()]):
         return []
     charts = [Chart(stem, title, partial(plots.totals, summary, name, group), height=height)]
-    first = summary["policy"][summary["policy"].isin(point.policies)].iloc[0]
-    if len(gains := rows_at(point.table("comparisons"), wanted | {"baseline": first})):
+    measured = [p for p in (point.baseline, *point.policies) if point.level(p, name, group).known]
+    if measured and len(gains := rows_at(point.against(first := measured[0]), wanted)):
         draw = partial(plots.differences, gains, name, group)
         caption = "A line that crosses zero shows no clear difference."
         charts.append(
-            Chart(f"{stem}-difference", f"The same, against {first}", draw, caption, height)
+            Chart(f"{stem}-difference", f"{title}, against {first}", draw, caption, height)
         )
     return charts
 
@@ -244,14 +246,14 @@ def _by_group(point: Point, trait: str, name: str) -> Iterator[Chart]:
     if bars <= _MOST_BARS and any(point.any_of(name, group) for group in groups):
         title = f"{capital(metric_words(name))}, by {trait_words(trait)}"
         caption = _of_newcomers(point) if metric(name).table == "outcomes" else ""
-        draw = partial(plots.groups, point.by_group("summary"), trait, name)
+        draw = partial(plots.groups, with_one_pra(point.table("summary")), trait, name)
         yield Chart(file_stem(f"{name}-by-{trait}"), title, draw, caption, _height(point, bars))
 
 
 def _gains_by_group(point: Point, trait: str) -> Iterator[Chart]:
-    first, gains = point.policies[0], point.by_group("comparisons")
+    first, gains = point.baseline, with_one_pra(point.against(point.baseline))
     bars = len(point.groups[trait]) * (len(point.policies) - 1)
-    if 0 < bars <= _MOST_BARS and len(gains := gains[gains["baseline"] == first]):
+    if 0 < bars <= _MOST_BARS and len(gains):
         title = f"Who gains and who loses against {first}, by {trait_words(trait)}"
         draw = partial(plots.groups, gains, trait, point.study.main)
         yield Chart(file_stem(f"gains-by-{trait}"), title, draw, "", _height(point, bars))

@@ -118,6 +118,8 @@ def _figure(estimate: Estimate, digits: int, percent: bool, signed: bool) -> str
     varies, unit = estimate.half > 1e-9, "%" if percent else ""
     if varies and not round(estimate.half, digits):
         digits = decimals(0, estimate.half)
+    if varies and signed and round(abs(estimate.mean), digits) == round(estimate.half, digits):
+        digits += 1  # So that it shows whether the interval reaches zero.
     text = number(estimate.mean, digits=digits, signed=signed) + unit
     figure = Figure(f"{text} ± {number(estimate.half, digits=digits)}{unit}" if varies else text)
     figure.estimate, figure.digits, figure.percent = estimate, digits, percent

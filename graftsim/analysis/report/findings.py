@@ -42,14 +42,14 @@ def of_point(point: Point) -> list[Sentence]:
         stated = [max(judged, key=lambda each: abs(each.size.mean))]
     else:
         found = [[*comparison(each), "."] for each in stated]
-        if aim.group != "all":
-            found[1:] = [["Among them, ", *sentence[1:]] for sentence in found[1:]]
-    found.insert(1, _levels(stated[0]))
     named = list(dict.fromkeys(name for each in stated for name in (each.policy, each.baseline)))
+    rest = [*found[1:], *asides.last_release(stated), *asides.beside(judge, study, stated)]
+    # All that is said of the headline's pair stands together.
+    rest.sort(key=lambda said: {part for part in said if isinstance(part, Name)} != stated[0].pair)
     return [
-        *found,
-        *asides.last_release(stated),
-        *asides.beside(judge, study, stated),
+        found[0],
+        _levels(stated[0]),
+        *rest,
         *asides.broken_caps([point]),
         *asides.levels(point, named),
         *asides.ceilings(point),
@@ -91,9 +91,8 @@ def _worth_stating(
     pairs = [(best, rival), (best, ranked[1])]
     if point.named_pair and set(point.named_pair) <= set(ranked):
         pairs.insert(0, point.named_pair[::-1])
-    others = [policy for policy in reversed(ranked) if policy != first]
-    others.sort(key=lambda policy: any(policy in pair for pair in pairs))
-    pairs += [(policy, first) for policy in others]
+    unmentioned = [p for p in reversed(ranked) if not any(p in pair for pair in pairs)]
+    pairs += [(policy, first) for policy in (unmentioned if ranked[3:] else ranked)]
     stated: dict[frozenset[str], Difference] = {}
     for pair in pairs:
         for each in between(judged, *pair):

@@ -1,11 +1,13 @@
 """What went into a study: its policies, its inputs with their sources, and what was changed."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
 from typing import Any
 
 from graftsim.analysis.report.parts import Name, Section, Table
 from graftsim.analysis.report.view import Study
-from graftsim.analysis.words import Calendar, capital, key_words, listed, value_words
+from graftsim.analysis.words import Calendar, capital, key_words, listed, table_of_key, value_words
 
 _MOST_CHANGES = 8
 _WHOLE = {
@@ -27,7 +29,7 @@ def policies_table(study: Study) -> Table:
         for label, name in zip(point.labels, point.described["policy_names"], strict=True):
             # Older folders do not say which options it had, so only its name can be given.
             line = saved[label] if saved else explain({"name": name}) if name == label else name
-            lines.setdefault(label, line)
+            lines.setdefault(label, _in_time(line, point.calendar))
     rows = [(Name(label), line) for label, line in lines.items() if line]
     caption = ""
     if any(key.startswith("policies.") for key in study.swept):
@@ -39,12 +41,8 @@ def policies_table(study: Study) -> Table:
 
 def section(study: Study) -> Section:
     rows = [
-        (
-            capital(key_words(entry["key"], study.calendar)),
-            _value(entry, study.calendar),
-            entry.get("source") or "assumed",
-        )
-        for entry in study.manifest.get("inputs", ())
+        (capital(key_words(entry["key"], study.calendar)), _value(entry, study.calendar), source)
+        for entry, source in _gathered(study.manifest.get("inputs", ()))
     ]
     table = Table("inputs", "Inputs", ["input", "value", "source"], rows, 3, prose=True)
     text = "Every figure above rests on these. One that is assumed has no source in data."
@@ -77,6 +75,24 @@ def _changes(study: Study) -> Iterator[str]:
                 for value in (change["new"], change["old"])
             )
             yield f"{key_words(key, calendar)} {new} (was {old})"
+
+
+def _in_time(line: str, calendar: Calendar) -> str:
+    return re.sub(r"\b(\d+) periods?\b", lambda found: calendar.span(int(found[1])), line)
+
+
+def _gathered(inputs: Iterable[Mapping[str, Any]]) -> Iterator[tuple[Mapping[str, Any], str]]:
+    """Each input and its source. The fixed entries of a table by place make one input."""
+
+    def belonging(entry: Mapping[str, Any]) -> tuple[str, str]:
+        varied = entry.get("swept") or entry.get("uncertain")
+        table = None if varied else table_of_key(entry["key"])
+        return table or entry["key"], entry.get("source") or "assumed"
+
+    for (key, source), group in groupby(inputs, belonging):
+        entries = list(group)
+        parts = {entry["key"].removeprefix(f"{key}."): entry.get("value") for entry in entries}
+        yield {"key": key, "value": parts} if entries[1:] else entries[0], source
 
 
 def _value(entry: Mapping[str, Any], calendar: Calendar) -> str:

@@ -15,7 +15,7 @@ _MOST_OF_A_TRAIT = 8
 def candidates(study: Study, headline: Difference) -> Iterator[Difference]:
     """Each group under each policy against the first, in the headline's pair, and as the options
     of policies are swept."""
-    groups = {g for point in study.points for names in point.groups.values() for g in names}
+    groups = {group for names in study.groups.values() for group in names}
     metrics = {study.main, "staffing", study.aim.metric}
     found = list(differences(study, "comparisons", metrics, groups))
     if any(key.startswith("policies.") for key in study.swept):
@@ -74,18 +74,14 @@ def _others(losses: Sequence[Difference]) -> Iterator[str]:
 
 
 def _by_trait(worst: Difference, others: set[str]) -> Iterator[str]:
-    traits: dict[str, dict[str, None]] = {}
-    for point in worst.point.study.points:
-        for trait, groups in point.groups.items():
-            traits.setdefault(trait, {}).update(dict.fromkeys(groups))
-    for trait, members in traits.items():
+    for trait, members in worst.point.study.groups.items():
         losing, words = [group for group in members if group in others], trait_words(trait)
         if len(losing) > 1 and set(members) <= {*losing, worst.group}:
             yield f"every {words}"
         elif len(losing) > _MOST_OF_A_TRAIT:
             yield f"{len(losing)} of the {len(members)} groups by {words}"
         elif losing:
-            yield f"{words} {listed([level_words(group) for group in losing])}"
+            yield f"{words} {listed([level_words(group, members) for group in losing])}"
 
 
 def _gainer(worst: Difference, gains: Sequence[Difference]) -> Iterator[str]:

@@ -42,14 +42,27 @@ def of_sweep(study: Study) -> list[Sentence]:
     if not statements:
         return [[unmeasured(study)]]
     stated = [difference for _, difference in statements]
+    headline, point = stated[0], stated[0].point
+    others = asides.levels(point, list(headline.pair))
     return [
+        *_depends(headline, judged),
         *(sentence for sentence, _ in statements),
-        *_range(stated[0]),
+        *_range(headline),
         *asides.last_release(stated),
         *asides.beside(judge, study, stated),
         *asides.broken_caps(points),
+        *(after(f"With {point.words}, ", sentence) for sentence in others),
         *asides.ceilings(points[0]),
     ]
+
+
+def _depends(headline: Difference, judged: Sequence[Difference]) -> Iterator[Sentence]:
+    """If each of the two policies is clearly better somewhere, that is the finding."""
+    span = [] if headline.before else between(judged, headline.policy, headline.baseline)
+    if len({direction(each) for each in span if each.clear}) > 1:
+        pair = [Name(headline.policy), " or ", Name(headline.baseline)]
+        said = ["whether ", *pair, " does better depends on the setting."]
+        yield among(headline.point.study, headline.metric, headline.group, said)
 
 
 def _is_one_option(study: Study) -> bool:

@@ -62,7 +62,7 @@ def gains(point: Point, metrics: Iterable[str]) -> Table:
 
 def by_group(point: Point, trait: str, metrics: Iterable[str], gain_in: str = "") -> Table:
     """The metrics of a trait's groups and, if one is named, each policy's gain in it."""
-    groups, first = point.groups.get(trait, ()), point.policies[0]
+    groups, first = point.groups.get(trait, ()), point.baseline
     rows = [(group, policy) for group in groups for policy in point.policies]
 
     def each_row(figure: Callable[..., Estimate], *more: str) -> list[Estimate]:
@@ -74,7 +74,7 @@ def by_group(point: Point, trait: str, metrics: Iterable[str], gain_in: str = ""
         differences = each_row(point.gain, first, gain_in)
         found.append(column(gain_in, differences, point.calendar, title, signed=True))
     labels: list[Column] = [
-        (trait_words(trait), [level_words(group) for group, _ in rows]),
+        (trait_words(trait), [level_words(group, groups) for group, _ in rows]),
         ("policy", [Name(policy) for _, policy in rows]),
     ]
     table = table_of(file_stem(f"by-{trait}"), f"By {trait_words(trait)}", labels, found)

@@ -12,8 +12,6 @@ from graftsim.analysis.question import Aim, aim_of
 from graftsim.analysis.report.estimate import Estimate
 from graftsim.analysis.words import Calendar, setting, setting_words, trait_of
 
-__all__ = ["Estimate", "Point", "Study", "ceilings_of", "estimates", "pairs_shown", "rows_at"]
-
 _ONE_PRA = {"cpra=95-100": "pra=95-100"}
 """PRA and cPRA are one variable, whose highest band has a part that is shown on its own."""
 _LOWER_CPRA = "cpra=0-94"
@@ -47,6 +45,15 @@ class Study:
         """That of every point, if they have the same."""
         first, *others = dict.fromkeys(map(Calendar.of, self.manifest["points"]))
         return Calendar() if others else first
+
+    @cached_property
+    def groups(self) -> dict[str, list[str]]:
+        """Each trait's groups, over all the points."""
+        found: dict[str, dict[str, None]] = {}
+        for point in self.points:
+            for trait, groups in point.groups.items():
+                found.setdefault(trait, {}).update(dict.fromkeys(groups))
+        return {trait: list(groups) for trait, groups in found.items()}
 
     @property
     def ceilings(self) -> list[str]:
@@ -139,6 +146,11 @@ class Point:
         named = self.study.aim.compare
         return (named[0], named[1]) if named and set(named) <= set(self.policies) else None
 
+    @property
+    def baseline(self) -> str:
+        """The policy that figures set the others against: the question's, or else the first."""
+        return (self.named_pair or self.policies)[0]
+
     def level(self, policy: str, metric: str, group: str = "all") -> Estimate:
         return self._find(group, policy, metric) or Estimate()
 
@@ -179,10 +191,19 @@ class Point:
         rows.attrs |= self.calendar.described()
         return rows
 
-    def by_group(self, name: str) -> pd.DataFrame:
-        """Its rows of a table, with the bands of PRA and cPRA under one name."""
-        rows = self.table(name)
-        return rows.assign(group=rows["group"].replace(_ONE_PRA))
+    def against(self, baseline: str) -> pd.DataFrame:
+        """Every other policy less this one, whichever way round the study saved them."""
+        rows = self.table("comparisons")
+        rows = rows[rows["baseline"].isin(self.policies)]
+        back = rows[rows["policy"] == baseline]
+        back = back.assign(
+            policy=back["baseline"],
+            baseline=baseline,
+            difference=-back["difference"],
+            ci_low=-back["ci_high"],
+            ci_high=-back["ci_low"],
+        )
+        return pd.concat([back, rows[rows["baseline"] == baseline]], ignore_index=True)
 
     def _find(self, group: str, *key: str) -> Estimate | None:
         if group == "all" or group == self.study.aim.group:
@@ -203,6 +224,11 @@ def ceilings_of(described: Mapping[str, Any]) -> list[str]:
     ceilings = [name for name, entry in policies().items() if entry.declares.is_ceiling]
     named = zip(described["policies"], described["policy_names"], strict=True)
     return [label for label, name in named if name in ceilings]
+
+
+def with_one_pra(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, with the bands of PRA and cPRA under one name."""
+    return rows.assign(group=rows["group"].replace(_ONE_PRA))
 
 
 def pairs_shown(point: Point) -> list[tuple[str, str]]:

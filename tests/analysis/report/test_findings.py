@@ -154,14 +154,14 @@ def test_a_ceiling_is_never_the_winner(order):
     [
         ((13, 17), r"b transplants [67]\.\d+ more patients than a .* both settings, down to [23]"),
         ((7, 3), r"b transplants [67]\.\d+ fewer patients than a .* both settings"),
-        ((7, 17), r"[67]\.\d+ more patients .* 1 of the 2 .* other way round: [23]\.\d+ fewer"),
+        ((7, 17), r"depends .* [67]\.\d+ more .* 1 of the 2 .* round: [23]\.\d+ fewer"),
         ((10, 10), "In none of the 2 settings"),
     ],
 )
 def test_a_sweep_is_summed_up_by_its_whole_range(others, claim):
     points = ({"a": 10, "b": count} for count in others)
     said = words(*points, key="geography.regions", noise=0.3, seed=1)
-    assert re.search(claim, said[0]) and "geography" not in " ".join(said)
+    assert re.search(claim, " ".join(said[:2])) and "geography" not in " ".join(said)
 
 
 def test_a_swept_option_is_reported_under_the_policy_that_has_it():
