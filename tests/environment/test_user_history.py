@@ -13,7 +13,7 @@ from graftsim import InputError, Pool, Scenario
 from graftsim.matching.history import CAUSES, NEVER
 
 HISTORIES = Path(__file__).parents[1] / "data" / "histories"
-HISTORY = str(HISTORIES / "history.csv")
+HISTORY = str(Path(__file__).parents[2] / "examples" / "histories" / "history.csv")
 ROWS = pd.read_csv(HISTORY, parse_dates=["Registration date", "Outcome date"])
 QUARTERLY = [{"name": "two-three-way", "every": 13}]
 RATES = {"died": 0.04, "withdrew": 0.10, "transplanted_elsewhere": 0.22}
@@ -74,14 +74,14 @@ def test_a_replayed_departure_without_an_outcome_gets_a_note():
 
 @pytest.mark.slow
 def test_a_replay_agrees_with_one_on_the_true_departures():
-    def transplants(name):
+    def transplants(path):
         keys = {"periods": 312, "surgery": {"crossmatch_failure": 0.15}, "summaries_only": True}
-        study = scenario({"replay": str(HISTORIES / name)}, **keys)
+        study = scenario({"replay": str(path)}, **keys)
         results = graftsim.run(study, replications=20, jobs=1)
         return results.summary("transplants", "all")["mean"].item()
 
-    truth = transplants("history_true_departures.csv")
-    assert transplants("history.csv") == pytest.approx(truth, rel=0.03)
+    truth = transplants(HISTORIES / "history_true_departures.csv")
+    assert transplants(HISTORY) == pytest.approx(truth, rel=0.03)
 
 
 def test_the_initial_pool_is_those_who_wait_with_their_waits_behind_them():

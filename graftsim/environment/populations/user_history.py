@@ -96,7 +96,7 @@ def waits_behind(records: Records, settings: Settings) -> Ints:
 
 def in_last_run(records: Records, settings: Settings) -> Bools:
     """Who has been through a match run whose exchanges are in the records."""
-    if getattr(records, "last_exchange", None) is None:
+    if records.last_exchange is None:
         return np.zeros(len(records.arrival), np.bool_)
     delay = timedelta(round(settings.surgery.delay * settings.arrivals.period_days))
     return records.arrival <= np.datetime64(records.last_exchange - delay)

@@ -11,7 +11,8 @@ from graftsim.environment.populations.distributions import choose
 from graftsim.environment.settings.geography import Geography
 from graftsim.environment.settings.market import Settings
 from graftsim.errors import InputError, suggest
-from graftsim.formats.pool_file import PoolFile, some
+from graftsim.formats.faults import some
+from graftsim.formats.pool_file import PoolFile
 from graftsim.matching.arrays import Ints
 
 _UNKNOWN = "unknown"

@@ -16,7 +16,8 @@ from graftsim.environment.populations.traits import with_traits
 from graftsim.environment.populations.user_places import Addresses, Placement, regions_abroad
 from graftsim.environment.settings.market import Settings
 from graftsim.errors import InputError
-from graftsim.formats.pool_file import PoolFile, Records, Take, some
+from graftsim.formats.faults import some
+from graftsim.formats.pool_file import PoolFile, Records, Take
 from graftsim.formats.pools import files_of, read_pool
 from graftsim.formats.registries.crossmatch import redrawn
 from graftsim.matching.arrays import Ints
