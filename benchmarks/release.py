@@ -1,4 +1,4 @@
-"""Studies, start-up and compiling, beside the release at commit febea03. It needs a git checkout.
+"""Studies, start-up and compiling, beside the release at commit 798bb38. It needs a git checkout.
 
 Both run in this Python, one after the other, each with a cache of compiled code of its own.
 """
@@ -11,16 +11,18 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import Figure, duration, measured
+from benchmarks.harness import Figure, Usage, duration, measured
 
-RELEASE = "febea03"
+RELEASE = "798bb38"
 ROOT = Path(__file__).parents[1]
 REGISTRY = ROOT / "examples/registries/kidney_registry.csv"
-TABLES = (
-    *("lung-static", "lung-static-us", "lung-dynamic", "liver-static", "liver-dynamic"),
-    *("slk-static", "slk-dynamic", "kidney-1993-2002", "kidney-1995-2016"),
+STUDIES = (
+    ("run lung", 1, 2),
+    ("run uk-programme", 1, 2),
+    ("reproduce all", 2, 1.5),
+    ("incentives cooperation", 2, 1.5),
 )
-"""Those that the release has too."""
+"""Each command with its workers, and how many times as fast it should be."""
 
 
 def measure() -> Iterator[Figure]:
@@ -28,30 +30,22 @@ def measure() -> Iterator[Figure]:
         scratch = Path(folder)
         _unpack_release(scratch / "release")
 
-        def both(*arguments: object, repeats: int = 1) -> tuple[float, float]:
+        def both(*arguments: object, repeats: int = 1) -> tuple[Usage, Usage]:
             trees = {"ours": ROOT, "theirs": scratch / "release"}
-            times = [
-                [_seconds(tree, scratch / name, arguments) for name, tree in trees.items()]
+            usages = [
+                [_usage(tree, scratch / name, arguments) for name, tree in trees.items()]
                 for _ in range(repeats)
             ]
-            return min(ours for ours, _ in times), min(theirs for _, theirs in times)
+            return min(ours for ours, _ in usages), min(theirs for _, theirs in usages)
 
         out = ("--out", scratch / "out", "--force")
-        yield _figure("The first `match` on a small file", *both("match", REGISTRY), 2)
-        yield _figure("The same again", *both("match", REGISTRY, repeats=5), 1 / 0.6)
-
-        for cache in scratch.glob("*/*/*.nb?"):
-            cache.unlink()
-        lung = ("run", "lung", "--jobs", 1, *out, "--replications")
-        first, again = both(*lung, 2), both(*lung, 2)
-        compiling = first[0] - again[0], first[1] - again[1]
-        yield _figure("Compiling for the first `run lung`", *compiling, 2)
-        whole = both(*lung, 1000, repeats=2)
-        yield _figure("`run lung`, 1,000 replications on one core", *whole, 1.6)
-
-        tables = ("reproduce", *TABLES, "--jobs", 2, *out)
-        both(*tables, "--replications", 2)  # compiles the rest
-        yield _figure("`reproduce` of those nine tables, on two cores", *both(*tables), 1.6)
+        yield _figure("The first `run lung`, with nothing compiled", *both("run", "lung", *out), 2)
+        both("match", REGISTRY)
+        yield _figure("`match` on a small file", *both("match", REGISTRY, repeats=5), 1)
+        for command, jobs, target in STUDIES:
+            arguments = (*command.split(), "--jobs", jobs, *out)
+            both(*arguments, "--replications", 2)  # compiles the rest
+            yield _figure(f"`{command} --jobs {jobs}`", *both(*arguments), target)
 
 
 def _unpack_release(folder: Path) -> None:
@@ -61,12 +55,18 @@ def _unpack_release(folder: Path) -> None:
         files.extractall(folder, filter="data")
 
 
-def _seconds(tree: Path, cache: Path, arguments: tuple[object, ...]) -> float:
+def _usage(tree: Path, cache: Path, arguments: tuple[object, ...]) -> Usage:
     """Python's -P keeps the working folder from hiding the tree."""
     settings = f"PYTHONPATH={tree}", f"NUMBA_CACHE_DIR={cache}"
-    return measured("env", *settings, sys.executable, "-P", "-m", "graftsim", *arguments).seconds
+    return measured("env", *settings, sys.executable, "-P", "-m", "graftsim", *arguments)
 
 
-def _figure(what: str, ours: float, theirs: float, target: float) -> Figure:
-    against = f"{RELEASE}: {duration(theirs)} ({theirs / ours:.2f}×)"
-    return Figure(what, duration(ours), against, f"{target:.2g}×", theirs >= target * ours)
+def _figure(what: str, ours: Usage, theirs: Usage, target: float) -> Figure:
+    ratio = theirs.seconds / ours.seconds
+    return Figure(
+        what,
+        f"{duration(ours.seconds)}, {ours.megabytes:.0f} MB",
+        f"{RELEASE}: {duration(theirs.seconds)}, {theirs.megabytes:.0f} MB ({ratio:.2f}×)",
+        f"{target:g}×",
+        ratio >= target,
+    )

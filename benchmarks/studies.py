@@ -3,104 +3,82 @@
 import sys
 import tempfile
 from collections.abc import Iterator
-from itertools import combinations
+from functools import partial
 from pathlib import Path
-from statistics import mean
-
-import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import LinearConstraint, milp
-from scipy.sparse import csc_array
 
 from benchmarks.harness import Figure, Usage, duration, graftsim, measured, timed
 from graftsim import Scenario, run
-from graftsim.matching.history import History
 
 LUNG = Scenario.load("lung").with_policies("two-three-way")
 STEADY = LUNG.with_changes({"departures.rate": 0.05, "periods": 200, "replications": 10})
 """Twenty periods is the mean stay, so the pool has its steady size for most of the run."""
-PLAIN_REPLICATIONS = 30
+PLAIN_LUNG = Path(__file__).parent / "peers" / "plain_lung.py"
+KIDNEY = Scenario.load("frictions", {"sweep": None, "replications": 200})
+TEN_INPUTS = {
+    "arrivals.per_period": 10,
+    "arrivals.compatible_pairs": 0.1,
+    "arrivals.single_donors": 0.05,
+    "arrivals.single_patients": 0.05,
+    "departures.rate": 0.02,
+    "departures.by_kind.single": 0.04,
+    "unavailability.rate": 0.03,
+    "unavailability.mean_duration": 2,
+    "surgery.crossmatch_failure": 0.1,
+    "chains.renege": 0.02,
+}
 
 
 def measure() -> Iterator[Figure]:
     run(LUNG, replications=5, jobs=1)  # loads the compiled code
-    yield from against_a_plain_loop()
-    yield from growth()
     with tempfile.TemporaryDirectory() as scratch:
+        yield from against_a_plain_loop(Path(scratch))
+        yield from uncertain_inputs()
+        yield from growth()
         yield from commands(Path(scratch))
 
 
-def against_a_plain_loop() -> Iterator[Figure]:
+def against_a_plain_loop(scratch: Path) -> Iterator[Figure]:
+    LUNG.save(scratch / "lung.toml")
+    ours = graftsim("run", scratch / "lung.toml", "--out", scratch / "lung", "--jobs", 1)
+    plain = measured(sys.executable, PLAIN_LUNG, LUNG.replications)
+    plain_each, plain_transplants = map(float, plain.output.split())
+    yield Figure(
+        f"The lung study, {LUNG.replications} replications of `two-three-way` on one core, whole "
+        "process with its report",
+        duration(ours.seconds),
+        f"plain loop: {duration(plain.seconds)} ({plain.seconds / ours.seconds:.1f}×)",
+        "15×",
+        plain.seconds >= 15 * ours.seconds,
+    )
     seconds, results = timed(lambda: run(LUNG, jobs=1), repeats=2)
-    ours = seconds / LUNG.replications
-    histories = [LUNG.points[0].population.history(r + 1) for r in range(PLAIN_REPLICATIONS)]
-    seconds, counts = timed(lambda: [plain_loop(history) for history in histories])
-    theirs = seconds / PLAIN_REPLICATIONS
+    each = seconds / LUNG.replications
     yield Figure(
-        "Dynamic lung market, `two-three-way`, per replication, with every table written",
-        duration(ours),
-        f"plain loop: {duration(theirs)} ({theirs / ours:.1f}×)",
-        "10×",
-        theirs >= 10 * ours,
+        "One replication of it, with every table written",
+        duration(each),
+        f"plain loop: {duration(plain_each)} ({plain_each / each:.1f}×)",
     )
     yield Figure(
-        f"Patients transplanted in its first {PLAIN_REPLICATIONS} replications, mean",
-        f"{results.runs['transplants'][:PLAIN_REPLICATIONS].mean():.1f}",
-        f"plain loop: {mean(counts):.1f}",
+        "Patients transplanted, mean. Each draws its own people",
+        f"{results.runs['transplants'].mean():.1f}",
+        f"plain loop: {plain_transplants:.1f}",
     )
 
 
-def plain_loop(history: History) -> int:
-    """Each period, list every exchange of two or three and hand them to scipy's solver."""
-    patients, donors, own = history.cohort.patients, history.cohort.donors, history.cohort.donors_of
-    suits = (donors.blood[:, None] & ~patients.blood == 0) & (donors.size[:, None] >= patients.size)
-    givers = [set(np.flatnonzero(column).tolist()) for column in suits.T]
-    rng, pool, transplants = np.random.default_rng(0), [], 0
-    for period in range(1, history.patients.arrival.max() + 1):
-        for patient in np.flatnonzero(history.patients.arrival == period).tolist():
-            if givers[patient].issuperset(own[patient]):
-                transplants += 1
-            else:
-                pool.append(patient)
-        if not (exchanges := all_exchanges(pool, suits, givers, own)):
-            continue
-        rows = [patient for members in exchanges for patient in members]
-        columns = [j for j, members in enumerate(exchanges) for _ in members]
-        uses = csc_array((np.ones(len(rows)), (rows, columns)))
-        gain = (1 + rng.random(uses.shape[0]) / uses.shape[0]) @ uses
-        once = LinearConstraint(uses, ub=1)
-        chosen = milp(-gain, constraints=once, integrality=np.ones(len(gain))).x > 0.5
-        served = set(np.flatnonzero(uses @ chosen).tolist())
-        transplants += len(served)
-        pool = [patient for patient in pool if patient not in served]
-    return transplants
-
-
-def all_exchanges(
-    pool: list[int], suits: NDArray[np.bool_], givers: list[set[int]], own: list[list[int]]
-) -> list[tuple[int, ...]]:
-    """Sets with enough donors who suit someone in them, then a search for who gives to whom."""
-
-    def feasible(members: tuple[int, ...], free: set[int]) -> bool:
-        return not members or any(
-            feasible(members[1:], free.difference(two))
-            for two in combinations(free & givers[members[0]], 2)
+def uncertain_inputs() -> Iterator[Figure]:
+    """The ranges are narrow, so that both studies have as much to simulate."""
+    narrow = {key: {"low": 0.99 * value, "high": 1.01 * value} for key, value in TEN_INPUTS.items()}
+    for policy in ("two-three-way", "look-ahead"):
+        known = KIDNEY.with_changes(TEN_INPUTS).with_policies("two-way", policy)
+        studies = known, known.with_changes({"uncertain": narrow})
+        run(known, replications=2, jobs=1)  # look-ahead learns once, for both
+        plain, drawn = (timed(partial(run, study, jobs=1), repeats=2)[0] for study in studies)
+        yield Figure(
+            f"Ten uncertain inputs, under `two-way` and `{policy}`",
+            duration(drawn),
+            f"at their middle values: {duration(plain)} ({drawn / plain:.2f}×)",
+            "at most 1.2×",
+            drawn <= 1.2 * plain,
         )
-
-    fits = suits[[own[patient] for patient in pool]][:, :, pool]  # [giver, her donor, taker]
-    offers, used = fits.sum(axis=1, dtype=np.int8), fits | fits.diagonal(0, 0, 2).T[:, :, None]
-    offers = offers + offers.diagonal()
-    found = []
-    for a, patient in enumerate(pool):
-        later, rest = pool[a + 1 :], slice(a + 1, None)
-        pairs = (offers[rest, a] >= 2) & (offers[a, rest] >= 2)
-        found += [(patient, later[b]) for b in np.flatnonzero(pairs)]
-        hers = (used[a, :, rest, None] | used[a, :, None, rest]).all(axis=0)
-        theirs = (used[rest, :, rest] | used[rest, :, a, None]).all(axis=1)
-        theirs &= offers[rest, rest].T + fits[a, :, rest].sum(axis=0)[:, None] >= 2
-        trios = np.argwhere(np.triu(hers & theirs & theirs.T, 1)).tolist()
-        found += [(patient, later[b], later[c]) for b, c in trios]
-    return [m for m in found if feasible(m, {donor for p in m for donor in own[p]})]
 
 
 def growth() -> Iterator[Figure]:
