@@ -34,8 +34,6 @@ ONLY_IN = {
     "arrivals.mix": ("liver-kidney",),
     "arrivals.replay": _ORGANS,
     "arrivals.resample": _ORGANS,
-    "arrivals.outcomes": _ORGANS,
-    "arrivals.until": _ORGANS,
     "arrivals.tried_size": _ORGANS,
     "traits": _ORGANS,
     "departures.by_wait": _ORGANS,
@@ -102,7 +100,7 @@ def check_effect(points: Sequence["Point"], varied: Collection[str]) -> None:
         for key in point.uncertain:
             if where := _idle_where(point, key):
                 found[key] = f"has no effect where {where}. Take it out of [uncertain]"
-        set_keys = [*_changed(point.settings), *_scheduling_keys(point), *varied]
+        set_keys = [*_changed(point.settings), *_options_set(point), *varied]
         faults |= {key: found[key] for key in set_keys if key in found}
         working.update(key for key in set_keys if key not in found)
     for key, fault in faults.items():
@@ -135,12 +133,14 @@ def _rounds(point: "Point") -> list[Round]:
     return [round_ for policy in point.policies for round_ in point.rounds(policy)]
 
 
-def _scheduling_keys(point: "Point") -> Iterator[str]:
+def _options_set(point: "Point") -> Iterator[str]:
     for policy in point.policies:
         if policy["every"] > 1:
             yield f"policies.{policy['label']}.every"
         if "national" in policy:
             yield f"policies.{policy['label']}.national"
+        if any(round_.second_choice != "never" for round_ in point.rounds(policy)):
+            yield f"policies.{policy['label']}.second_choice"
 
 
 def _idle_where(point: "Point", key: str) -> str | None:
@@ -174,9 +174,13 @@ def _lacking(point: "Point", varied: Collection[str]) -> _Idle:
             yield f"policies.{policy['label']}.every", "a run that has no `every` of its own"
         if policy.get("national_every") == 0:
             yield f"policies.{policy['label']}.national", "national_every"
+        if settings.second_choice.blood_incompatible is settings.second_choice.right_lobe is None:
+            who = "right_lobe" if settings.market == "liver" else "blood_incompatible"
+            yield f"policies.{policy['label']}.second_choice", f"second_choice.{who}"
     rounds = _rounds(point)
     if not any(round_.declares.compatible_pairs for round_ in rounds):
-        yield "compatible_pairs.patience", "a policy with compatible_pairs = true"
+        for key in ("patience", "require.younger_by", "require.more_graft_years"):
+            yield f"compatible_pairs.{key}", "a policy with compatible_pairs = true"
     for key in () if settings.arrivals.from_file else varied:
         table = key.partition(".")[0]
         subject = key.rpartition(".")[2] if table == "policies" else table
@@ -226,7 +230,14 @@ def _in_organ_market(population: Population, rounds: Sequence[Round]) -> _Idle:
     if Kind.COMPATIBLE not in population.kinds:
         yield "compatible_pairs", "no compatible pair arrives"
     elif all(round_.every == 1 for round_ in rounds if round_.declares.compatible_pairs):
-        yield "compatible_pairs", "compatible pairs find a match run in every period"
+        yield "compatible_pairs.patience", "compatible pairs find a match run in every period"
+    joined = [round_.every for round_ in rounds if round_.second_choice == "exchange"]
+    if all(round_.second_choice == "never" for round_ in rounds):
+        yield "second_choice", 'no policy has second_choice = "own-donor" or "exchange"'
+    elif not joined:
+        yield "second_choice.patience", 'no policy has second_choice = "exchange"'
+    elif max(joined) == 1:
+        yield "second_choice.patience", "pairs with a fallback find a match run in every period"
 
 
 def _in_departures(population: Population) -> _Idle:

@@ -19,7 +19,6 @@ _OF_THE_DESIGN = (
     "seed",
     "start",
     "crossed_groups",
-    "arrivals.until",
     *(f"arrivals.{key}" for key in READING_KEYS),
 )
 """What the analyst chooses, and so no guess about the world."""
@@ -64,7 +63,7 @@ def table_of_inputs(
     first = points[0]
     rows = {key: {"value": value} for key, value in _values(first, sources)}
     for key, values in sweep.items():
-        if not key.startswith("policies") and key not in _OF_THE_DESIGN:
+        if not key.startswith("policies") and not _of_the_design(key):
             rows = {other: row for other, row in rows.items() if not covers(key, other)}
             rows[key] = {"value": values[0], "swept": values}
     for key, distribution in first.uncertain.items():
@@ -87,7 +86,7 @@ def _values(point: Point, sources: Mapping[str, str]) -> Iterator[tuple[str, Any
     if not any(key.startswith("departures.") for key in shown):
         shown.add("departures.rate")  # That nobody leaves is an assumption too.
     for key, value in flat_keys(point).items():
-        if sources.get(key, ASSUMED) != ASSUMED or (key in shown and key not in _OF_THE_DESIGN):
+        if sources.get(key, ASSUMED) != ASSUMED or (key in shown and not _of_the_design(key)):
             yield key, value
 
 
@@ -107,6 +106,10 @@ def _supplied_sources(point: Point, folder: Path) -> dict[str, str]:
     return {
         key: origin for key, value in supplied.items() if given.get(key, value) == value
     } | sources
+
+
+def _of_the_design(key: str) -> bool:
+    return any(covers(name, key) for name in _OF_THE_DESIGN)
 
 
 def _source_of(key: str, sources: Mapping[str, str]) -> str | None:

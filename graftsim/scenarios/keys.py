@@ -9,6 +9,7 @@ from os import PathLike, fspath
 from typing import Any
 
 from graftsim.errors import InputError, suggest
+from graftsim.formats.tables.frames import file_for, is_frame
 from graftsim.policies.catalogue import find
 from graftsim.version import FORMAT
 
@@ -37,6 +38,8 @@ def plain(value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, PathLike):
         return fspath(value)
+    if is_frame(value):
+        return file_for(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 

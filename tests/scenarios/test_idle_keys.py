@@ -12,6 +12,7 @@ KIDNEY = {"market": "kidney", "arrivals": {"per_period": 10}, "policies": ["two-
 RESIDENCY = KIDNEY | {"market": "residency", "residency": {"capacity": 3}, "policies": ["plain-da"]}
 FILE_ALONE = {"arrivals.initial": REGISTRY, "arrivals.per_period": 0}
 BOTH_REGIONS = {"1": "us-1993-2002", "2": "us-1993-2002"}
+DESENSITISED = {"second_choice.blood_incompatible": 0.5}
 EACH_ITS_OWN = {"name": "regional", "by_region": {"1": "two-way"}}
 
 
@@ -45,6 +46,20 @@ def metrics(study):
         (KIDNEY, {"arrivals.single_donors": 0}, "policies.0.max_chain", 3),
         (KIDNEY, {"arrivals.compatible_pairs": 0}, "policies.0.compatible_pairs", True),
         (KIDNEY, {"policies.0.compatible_pairs": True}, "compatible_pairs.patience", 2),
+        (KIDNEY, {"departures.rate": 0.2}, "departures.notice", 1),
+        (
+            KIDNEY,
+            DESENSITISED | {"policies.0.second_choice": "own-donor"},
+            "second_choice.patience",
+            2,
+        ),
+        (
+            KIDNEY,
+            DESENSITISED | {"policies.0.second_choice": "exchange"},
+            "second_choice.patience",
+            2,
+        ),
+        (KIDNEY, {"second_choice.blood_incompatible": 0}, "second_choice.blood_incompatible", 0.5),
         (KIDNEY, {"periods": 1}, "policies.0.priority", "longest-waiting"),
         (KIDNEY, {"policies": [EACH_ITS_OWN]}, "policies.0.within", "direct-only"),
         (RESIDENCY, {"geography.regions": 2}, "residency.urban", ["1"]),

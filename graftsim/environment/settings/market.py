@@ -142,6 +142,12 @@ class Requirement(Table):
     younger_by: Annotated[float, Field(ge=0)] | None = None
     more_graft_years: Annotated[float, Field(ge=0)] | None = None
 
+    @model_validator(mode="after")
+    def _something(self) -> Self:
+        if self.younger_by is None and self.more_graft_years is None:
+            raise ValueError("it is empty. Give younger_by or more_graft_years, or remove it")
+        return self
+
 
 class CompatiblePairs(Table):
     patience: Count = 0
