@@ -7,12 +7,13 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 
+from graftsim.environment.settings.market import Settings
 from graftsim.errors import InputError, RuleError
 from graftsim.policies.deferred_acceptance import PlainDA
 from graftsim.scenarios.point import Point
 
 KEYS = tomllib.loads((files("graftsim.scenarios") / "builtin/residency.toml").read_text())
-del KEYS["description"], KEYS["replications"]
+KEYS = {key: value for key, value in KEYS.items() if key in {*Settings.model_fields, "policies"}}
 
 
 def point(residency=None, **keys):
