@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from graftsim.policies.strategies import Decision, strategy
     from graftsim.scenarios.model import Model
     from graftsim.scenarios.scenario import Scenario
+    from graftsim.studies.fitting.results import Fit
+    from graftsim.studies.fitting.study import fit
     from graftsim.studies.incentives import incentives
     from graftsim.studies.published.reproducing import reproduce
     from graftsim.studies.results import Incentives, Reproduction, Results, load
@@ -32,6 +34,7 @@ _HOMES = {
     "Decision": "policies.strategies",
     "Declaration": "policies.declaration",
     "Exchange": "matching.exchange",
+    "Fit": "studies.fitting.results",
     "Graft": "matching.exchange",
     "Incentives": "studies.results",
     "Matching": "matching.exchange",
@@ -41,6 +44,7 @@ _HOMES = {
     "Reproduction": "studies.results",
     "Results": "studies.results",
     "Scenario": "scenarios.scenario",
+    "fit": "studies.fitting.study",
     "incentives": "studies.incentives",
     "load": "studies.results",
     "load_plugin": "plugins.loading",
@@ -57,6 +61,7 @@ __all__ = [
     "Decision",
     "Declaration",
     "Exchange",
+    "Fit",
     "Graft",
     "GraftsimError",
     "Incentives",
@@ -72,6 +77,7 @@ __all__ = [
     "Scenario",
     "TooLargeError",
     "__version__",
+    "fit",
     "incentives",
     "load",
     "load_plugin",

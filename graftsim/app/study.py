@@ -14,8 +14,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
-from graftsim.app import compiling
-from graftsim.matching.kernels import COMPILING, never_compiled
+from graftsim.matching.kernels import COMPILING, is_compiling, never_compiled
 from graftsim.scenarios.scenario import Scenario
 
 MAX_PEOPLE = 5_000_000
@@ -44,7 +43,7 @@ class Study:
         self.people = round(scenario.points[0].cost * scenario.replications)
         self.state: State = "running" if self.people <= MAX_PEOPLE else "refused"
         self.done, self.error = 0, ""
-        self._first_use = never_compiled() or compiling.is_compiling()
+        self._first_use = never_compiled() or is_compiling()
         self._cancelled = asyncio.Event()
         self._task = asyncio.create_task(self._run())
 

@@ -7,11 +7,10 @@ import traceback
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 
-from graftsim.app import compiling
 from graftsim.app.pages import filled
 from graftsim.app.scenes import scene_of
 from graftsim.errors import GraftsimError, TooLargeError
-from graftsim.matching.kernels import COMPILING
+from graftsim.matching.kernels import COMPILING, is_compiling
 from graftsim.scenarios.model import Model
 from graftsim.scenarios.scenario import Scenario
 
@@ -115,7 +114,7 @@ class Watch:
             drawing = _on_a_thread(lambda: self._draw(period))
             while not (await asyncio.wait([drawing], timeout=_SECONDS_OF_PATIENCE))[0]:
                 awaited = f"Working on period {self.period}…" if self.period >= period else ""
-                await self._give_notice(COMPILING if compiling.is_compiling() else awaited)
+                await self._give_notice(COMPILING if is_compiling() else awaited)
             self._last_drawn = period, drawing.result()
             await self._give_notice("")
         return self._last_drawn[1]
@@ -131,8 +130,6 @@ class Watch:
             Model(self._scenario, table["label"], replication=self.replication)
             for table in point.policies
         ]
-        if period:
-            compiling.listen()
         for model in self._models:
             while model.period < period and not self._closed:
                 model.step()
