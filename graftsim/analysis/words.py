@@ -89,13 +89,17 @@ def number(
     """A figure as precise as `half`, which is half of its interval, allows."""
     digits = decimals(value, half) if digits is None else digits
     sign = "+" if signed and round(value, digits) else ""
-    return format(value, f"{sign}z,.{digits}f").replace("-", "−")
+    return format(round(value, digits), f"{sign}z,.{max(digits, 0)}f").replace("-", "−")
 
 
 def decimals(value: float, half: float = nan) -> int:
-    """Enough to show half an interval as 3 to 29 units, or else about three figures."""
+    """Enough to show half an interval as 3 to 29 units, or else about three figures.
+
+    Below zero, it rounds to hundreds or more.
+    """
     if half > 1e-9:
-        return min(max(0, -floor(log10(half / 3))), 6)
+        digits = min(-floor(log10(half / 3)), 6)
+        return 0 if digits == -1 else digits  # Tens are not worth rounding to.
     if not isfinite(value) or abs(value - round(value)) < 1e-9:
         return 0
     return min(max(1, 2 - floor(log10(abs(value)))), 6)

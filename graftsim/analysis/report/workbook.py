@@ -68,7 +68,7 @@ def _number(cell: Any, text: str) -> None:
         _text(cell, "" if text == "–" else text)
         return
     cell.value = value / 100 if unit else value
-    cell.number_format = f"#,##0.{'0' * digits}".rstrip(".") + unit
+    cell.number_format = f"#,##0.{'0' * max(digits, 0)}".rstrip(".") + unit
 
 
 def _text(cell: Any, text: str, *, bold: bool = False) -> Any:

@@ -115,3 +115,21 @@ def test_many_policies_look_different_and_a_ceiling_says_what_it_is():
 def test_a_table_that_would_mislead_is_refused(call, message, results):
     with pytest.raises(graftsim.InputError, match=message):
         call(results)
+
+
+@pytest.mark.parametrize(
+    ("attrs", "label", "ticks"),
+    [
+        ({}, "periods from the start", {10: "10", 20: "20"}),
+        ({"period_days": 91}, "years from the start", {4: "1", 20: "5"}),
+        ({"period_days": 7}, "months from the start", {365.25 / 12 / 7: "1"}),
+        ({"period_days": 100, "start": "2021-01-01"}, "", {3.65: "2022"}),
+    ],
+)
+def test_time_runs_in_the_units_of_the_calendar(attrs, label, ticks):
+    table = pd.DataFrame({"policy": "a", "series": "queue", "period": range(1, 21), "mean": 1})
+    table.attrs = attrs
+    ax = drawn(plots.timeline, table, "queue")
+    shown = {round(t.get_position()[0], 6): t.get_text() for t in ax.get_xticklabels()}
+    assert ax.get_xlabel() == label
+    assert {round(x, 6): text for x, text in ticks.items()}.items() <= shown.items()

@@ -3,7 +3,10 @@ import shutil
 import pytest
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed"),
+]
 
 FIGURES = {
     "organ": {
@@ -53,3 +56,15 @@ def test_a_report_opens_offline_and_fits_a_telephone(kind, request, browser, awk
     assert "graftsim" in (footer := page.inner_text("footer")) and "seed 1" in footer
     if kind == "organ":
         assert set(awkward) <= set(page.locator("td").all_inner_texts())
+
+
+@pytest.mark.parametrize("kind", ["residency", "sweep"])
+def test_in_print_every_table_shows_and_fits_the_paper(kind, request, browser):
+    page = browser.new_page(viewport={"width": 680, "height": 1000})  # A4 within its margins
+    page.goto((request.getfixturevalue(kind).folder / "report.html").as_uri())
+    page.emulate_media(media="print")
+    tables = page.eval_on_selector_all(
+        "table", "all => all.map(t => [t.checkVisibility(), t.offsetWidth])"
+    )
+    assert page.locator("details table").count() > 0
+    assert all(visible and width <= 680 for visible, width in tables)

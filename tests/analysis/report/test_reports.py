@@ -1,9 +1,11 @@
 import csv
 import html
+import io
 import re
 import shutil
 from xml.etree import ElementTree
 
+import openpyxl
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -12,8 +14,12 @@ from scipy import stats
 import graftsim
 from graftsim.analysis.report import typeset
 from graftsim.analysis.report.parts import Table
+from graftsim.analysis.report.runs import run_report
+from graftsim.analysis.report.workbook import workbook
+from graftsim.studies.results import view_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+slow = pytest.mark.slow
 
 
 def page_of(folder):
@@ -47,11 +53,13 @@ def test_the_headline_is_the_paired_interval_of_the_patients_table(organ, awkwar
     assert list(map(float, said.groups())) == pytest.approx(expected, abs=0.5)
 
 
+@slow
 def test_a_report_shows_only_what_applies(sweep, residency):
     assert not [name for name in figures_of(sweep.folder) if re.search("pra|region|rank", name)]
     assert "transplant" not in text_of(residency.folder).partition("To bear in mind")[2]
 
 
+@slow
 def test_a_reproduction_lists_every_cell_with_its_verdict(reproduction):
     cells, text = reproduction.summary(), text_of(reproduction.folder)
     for row in cells.itertuples():
@@ -59,6 +67,7 @@ def test_a_reproduction_lists_every_cell_with_its_verdict(reproduction):
     assert re.search(rf"agrees with (all|\d+ of the) {len(cells)} published figures", text)
 
 
+@slow
 def test_a_kidney_reproduction_draws_the_matching_rate_against_pool_size():
     results = graftsim.reproduce("kidney-1993-2002", replications=2, jobs=1)
     cells = results.summary().query("measure == 'simulation'")
@@ -85,6 +94,7 @@ def test_a_kidney_reproduction_draws_the_matching_rate_against_pool_size():
         ),
     ],
 )
+@slow
 def test_a_run_with_little_to_show_has_a_sensible_report(keys, said, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "stuck.toml").write_text(
@@ -99,6 +109,7 @@ def test_a_run_with_little_to_show_has_a_sensible_report(keys, said, tmp_path, m
     assert not re.search(r"\b(nan|inf|None)\b", text)
 
 
+@slow
 def test_the_command_rebuilds_the_page_and_exports_everything(organ, awkward, cli, tmp_path):
     folder = copy_of(organ, tmp_path)
     (folder / "report.html").unlink()
@@ -127,6 +138,7 @@ def test_the_command_rebuilds_the_page_and_exports_everything(organ, awkward, cl
         assert {row["region"] for row in csv.DictReader(file)} == {"'=north", "$a_{$", "東京"}
 
 
+@slow
 def test_exports_of_earlier_results_go_and_the_users_files_stay(tmp_path):
     scenario = graftsim.Scenario(
         market="lung",
@@ -144,6 +156,7 @@ def test_exports_of_earlier_results_go_and_the_users_files_stay(tmp_path):
     assert [path.name for path in exports.iterdir()] == ["mine.png"]
 
 
+@slow
 def test_any_point_of_a_sweep_can_be_shown_in_detail(sweep, cli, tmp_path):
     assert cli("report", folder := copy_of(sweep, tmp_path), "--point", 4).status == 0
     assert "With population “us” and 8 arrivals per period." in text_of(folder)
@@ -158,10 +171,47 @@ def test_any_point_of_a_sweep_can_be_shown_in_detail(sweep, cli, tmp_path):
         (["--csv"], "without --summaries-only"),
     ],
 )
+@slow
 def test_bad_requests_are_refused_before_anything_is_written(options, message, sweep, cli):
     done = cli("report", sweep.folder, *options)
     assert done.status == 2 and message in done.err
     assert not (sweep.folder / "exports").exists()
+
+
+def test_the_workbook_has_numbers_as_numbers_and_labels_as_text(organ, awkward):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(run_report(view_of(organ)))))
+    assert "95% interval" in book["finding"]["A4"].value
+    sheet = next(sheet for sheet in book if sheet.title.endswith("by-region"))
+    header, *rows = list(sheet.iter_rows(values_only=True))[2:]
+    summary = organ.summary("share_transplanted").set_index(["group", "policy"])
+    place = header.index("share transplanted")
+    assert len(rows) == 3 * len(awkward)
+    for row in rows:
+        saved = summary.loc[f"region={row[0]}", row[1]]
+        assert row[place] == pytest.approx(saved["mean"])
+        assert row[place + 1] == pytest.approx(saved["ci_high"] - saved["mean"])
+    assert (sheet["A4"].value, sheet["A4"].data_type) == ("=north", "s")
+
+
+def test_a_report_gives_its_inputs_and_changes_in_words_and_no_column_of_zeros():
+    changes = {"periods": 4, "geography.regions": 2, "departures.rate": 0.03, "period_days": 91}
+    results = graftsim.run(graftsim.Scenario.load("lung", changes), replications=3, jobs=1)
+    report = run_report(view_of(results))
+    tables = {table.name: table for table in report.tables()}
+    assert "chance of leaving per quarter 3% (was 0%)" in report.description
+    assert ("Chance of leaving per quarter", "3%", "assumed") in tables["inputs"].rows
+    assert any("Ergin" in source for _, _, source in tables["inputs"].rows)
+    assert [row[0] for row in tables["policies"].rows] == results.policies
+
+    place = tables["waits"].header.index("mean wait of everyone (months)")
+    waits = results.summary("mean_wait_all", "all")["mean"]
+    assert [row[place].estimate.mean for row in tables["waits"].rows] == pytest.approx(
+        list(3 * waits)
+    )
+    for table in tables.values():
+        assert not re.search(r"\w\.\w+ =|\w=\w|period\b", str((table.header, table.title)))
+        for column in list(zip(*table.rows, strict=True))[table.left :]:
+            assert re.search("[1-9]", "".join(column)), table.name
 
 
 def test_a_folder_without_results_is_refused(cli, tmp_path):
@@ -181,6 +231,7 @@ def test_typeset_tables_keep_every_character_as_text():
     assert r"\texttt{\char34}1\texttt{\char34} \\" in typeset.latex(quoted, {})
 
 
+@slow
 def test_a_page_says_why_exchanges_outnumber_outcomes_after_a_warm_up(sweep, tmp_path):
     keys = {"market": "kidney", "periods": 3, "warm_up": 1, "policies": ["two-way"]}
     scenario = graftsim.Scenario(**keys, arrivals={"per_period": 10})
