@@ -45,13 +45,22 @@ def changed(keys: Keys, changes: Mapping[str, Any]) -> Keys:
         table, _, inner = key.partition(".")
         table = table.strip().lower()
         if inner and table in _LISTED:
-            new[table] = plain(_listed(new, table) | {inner.strip("\"'"): value})
+            new[table] = _with_entry(_listed(new, table), inner.replace('"', "").strip("'"), value)
             continue
+        fixed = {key, *dict(flatten({key: value}))}
         for varied in ("sweep", "uncertain"):
-            if key in (listed := _listed(new, varied)):
-                new[varied] = {other: each for other, each in listed.items() if other != key}
+            if fixed & (listed := _listed(new, varied)).keys():
+                new[varied] = {other: each for other, each in listed.items() if other not in fixed}
         assign(new, f"{table}.{inner}" if inner else table, value)
     return _still_true(keys, new)
+
+
+def _with_entry(listed: Keys, key: str, value: Any) -> Keys:
+    """The key may also name one part of a range, as in `departures.rate.high`."""
+    whole, _, part = key.rpartition(".")
+    if isinstance(listed.get(whole), Mapping):
+        key, value = whole, {**listed[whole], part: value}
+    return dict(plain(listed | {key: value}))
 
 
 def _still_true(old: Keys, new: Keys) -> Keys:

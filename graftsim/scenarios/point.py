@@ -179,6 +179,8 @@ class Point:
                 record, measures = nothing, bounds[label]
             else:
                 record = point.simulate(history, policy, replication)
+                if "surgery.delay" in point.drawn:  # Or its mean would leave out a delay of 0.
+                    record.counts.setdefault("failed_exchanges", 0)
                 measures = point.setup.measure(record, point.settings, self.follow_ups[label])
                 if bounds and point.ceilings:
                     point.ceilings.add_shares(label, record, measures, bounds)

@@ -42,6 +42,8 @@ _CSV = (
     "responses",
     "estimates",
     "backtest",
+    "ranges",
+    "chances",
 )
 _OUR_FILES = (
     "report.html",

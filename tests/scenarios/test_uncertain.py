@@ -57,7 +57,7 @@ def test_a_replication_is_the_plain_scenario_at_its_draws(replication):
         point.replicate(replication), plain.replicate(replication), strict=True
     ):
         inputs = {("inputs", key): value for key, value in drawn.items()}
-        assert repr(ours[2].metrics) == repr(theirs[2].metrics | inputs)
+        assert ours[2].metrics == pytest.approx(theirs[2].metrics | inputs, nan_ok=True)
 
 
 def test_an_input_draws_the_same_beside_other_inputs_and_along_a_sweep():
@@ -78,6 +78,21 @@ def test_setting_a_key_or_taking_the_middle_ends_its_uncertainty(tmp_path):
     for fixed, value in ((scenario.at_middle(), 0.1), (scenario.with_changes({FAILURE: 0.3}), 0.3)):
         assert not fixed.uncertain
         assert fixed.points[0].settings.surgery.crossmatch_failure == value
+
+
+def test_one_end_of_a_range_can_be_set():
+    scenario = uncertain({FAILURE: {"low": 0, "high": 0.5}})
+    changed = scenario.with_changes({f"uncertain.{FAILURE}.high": 0.2})
+    assert changed.uncertain[FAILURE].as_given() == {"low": 0, "high": 0.2}
+
+
+def test_every_replication_has_the_same_metrics_even_if_nobody_comes():
+    ranges = {"surgery.delay": {"low": 0, "high": 1}, "arrivals.per_period": {"low": 0, "high": 1}}
+    (point,) = uncertain(ranges, **{"arrivals.process": "poisson"}).points
+    found = [measures.metrics for r in range(1, 13) for *_, measures in point.replicate(r)]
+    assert {metrics["inputs", "surgery.delay"] for metrics in found} == {0, 1}
+    assert min(metrics["all", "arrivals"] for metrics in found) == 0
+    assert all(metrics.keys() == found[0].keys() for metrics in found)
 
 
 WIDE = {"low": 1, "high": 3}

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, TypeAdapter, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
-from graftsim.environment.settings.schema import Chance, Table, adding_up, one_of
+from graftsim.environment.settings.schema import Chance, Table, adding_up, checked_as, one_of
 from graftsim.errors import suggest
 from graftsim.matching.arrays import Floats
 from graftsim.matching.history import Places
@@ -108,7 +108,7 @@ def _division(given: Any, most: int) -> _Division:
         given = dict.fromkeys(given, 1 / len(given))
     if isinstance(given, Mapping):
         try:
-            given = adding_up(TypeAdapter(dict[str, Chance]).validate_python(given, strict=True))
+            given = adding_up(checked_as(dict[str, Chance], given))
         except ValidationError as error:
             fault = error.errors()[0]
             raise ValueError(

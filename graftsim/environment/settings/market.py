@@ -8,7 +8,6 @@ from pydantic import (
     AfterValidator,
     Field,
     SerializerFunctionWrapHandler,
-    TypeAdapter,
     ValidationInfo,
     field_serializer,
     field_validator,
@@ -27,6 +26,7 @@ from graftsim.environment.settings.schema import (
     Day,
     Ratio,
     Table,
+    checked_as,
     one_of,
 )
 from graftsim.environment.settings.traits import Traits
@@ -120,9 +120,9 @@ class Surgery(Table):
     def _number_or_table(cls, given: Any) -> Any:
         """Checked as the one that it is, so that a message speaks of that form alone."""
         if not isinstance(given, Mapping):
-            return TypeAdapter(Chance).validate_python(given, strict=True)
+            return checked_as(Chance, given)
         bands = {str(pra): chance for pra, chance in given.items()}
-        return TypeAdapter(dict[str, Chance]).validate_python(bands, strict=True)
+        return checked_as(dict[str, Chance], bands)
 
     @cached_property
     def failure(self) -> FailureChance:
@@ -166,7 +166,7 @@ class SecondChoice(Table):
     def _share_or_trait(cls, given: Any) -> Any:
         if given is None or (isinstance(given, str) and not given.strip().endswith("%")):
             return given
-        return TypeAdapter(Chance).validate_python(given, strict=True)
+        return checked_as(Chance, given)
 
 
 class Settings(Table):

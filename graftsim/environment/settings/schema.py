@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from functools import cache
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -10,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -70,6 +72,16 @@ def parse(table: type[_T], given: Any, heading: str | None = None) -> _T:
     within = getattr(error.get("ctx", {}).get("error"), "key", None)
     key = ".".join([*steps, str(within)] if within else steps)
     raise InputError(_explain(error, steps), key=key or None)
+
+
+def checked_as(kind: Any, given: Any) -> Any:
+    """A value that may take several forms, checked as the one that it has."""
+    return _adapter(kind).validate_python(given, strict=True)
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
 
 
 def _explain(error: Mapping[str, Any], steps: list[str]) -> str:
