@@ -161,11 +161,11 @@ class OrganMarket:
 
     def _arrange(self, round_: Round) -> None:
         hospitals = [h for region in round_.regions for h in self.regions[region].hospitals]
-        hosts: list[tuple[Organiser, list[Centre]]] = [(self.organiser, hospitals)]
+        hosts: list[tuple[Organiser, list[Hospital]]] = [(self.organiser, hospitals)]
         if round_.level == "region":
             hosts = [(self.regions[round_.regions[0]], hospitals)]
         elif round_.level == "hospital":
-            hosts = [(hospital, [hospital]) for hospital in hospitals]
+            hosts = [(self.hospitals[hospital.number], [hospital]) for hospital in hospitals]
         if round_.declares.needs_blood_only:
             self.log.expect("optimality_gap")
         if round_.second_choice != "never":

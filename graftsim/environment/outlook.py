@@ -189,7 +189,7 @@ class RunOutlook:
         """[patient, period from this one]: her chance of leaving at its end, if still there."""
         ahead, departures = np.arange(periods), self._settings.departures
         leaving = self._chances.at(pool.patients, pool.wait[:, None] + ahead)
-        if self._settings.arrivals.replay:
+        if self._settings.arrivals.replay and not self._forecast.population.replays_history:
             so_far = self._from_the_past(pool.period)[1]
             leaving = np.maximum(leaving if departures.tell_stays_apart else 0 * leaving, so_far)
         leaving[:, : departures.notice] = 0
