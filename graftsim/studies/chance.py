@@ -161,6 +161,8 @@ def _described(
             f"in the {market} market, a patient's donors are drawn from the pairs like hers. Leave "
             "out --cpra and --donor-blood."
         )
+    if market != "kidney" and {"weight", "height"} & set(traits or ()):
+        raise InputError("her build is drawn together with her donors'. Leave out that --trait.")
     if cpra is not None and not (isinstance(cpra, Real) and (cpra == 0 or 1 <= cpra <= 100)):
         raise InputError(f"--cpra {cpra!r} is not possible. Give 0, or a percentage from 1 to 100.")
     return Description(
