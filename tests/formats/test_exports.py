@@ -363,3 +363,15 @@ def test_pairs_that_are_drawn_compatible_are_counted(write):
     result = graftsim.match(write(table))
     assert notes_on_own_draws(result.file)[0].startswith(f"{result.direct - 1} of the 41")
     assert not notes_on_own_draws(read_pool(write(table.replace("50,A,", "50,A,positive"))))
+
+
+@pytest.mark.slow
+def test_a_frame_supplies_a_scenarios_people(write):
+    path = write(rivals("urgent", "yes", "no", "no"))
+
+    def runs(people):
+        arrivals = {"resample": people, "per_period": 4}
+        scenario = graftsim.Scenario(market="kidney", arrivals=arrivals, policies=["two-way"])
+        return graftsim.run(scenario, replications=3, jobs=1).runs
+
+    pd.testing.assert_frame_equal(runs(pd.read_csv(path)), runs(path))
