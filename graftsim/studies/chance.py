@@ -196,7 +196,12 @@ def _study_of(scenario: Scenario, described: Description, horizons: Mapping[int,
     point = scenario.with_changes(window).points[0]
     patient = OnePatient(cast(Population, point.population), described, arrivals)
     plugins, tables = plugins_of([point]), [t for t in point.policies if not is_ceiling(t)]
-    identity = [asdict(described), list(horizons.items()), plugins.fingerprint(), code_fingerprint()]
+    identity = [
+        asdict(described),
+        list(horizons.items()),
+        plugins.fingerprint(),
+        code_fingerprint(),
+    ]
     manifest: Manifest = {
         "command": "chance",
         "name": scenario.name,

@@ -307,7 +307,7 @@ def test_advice_works_when_followed(write, table, advice, remedy, served):
 
     with pytest.raises(InputError) as refusal:
         transplanted(table)
-    assert advice in str(refusal.value) and "faults" not in str(refusal.value)
+    assert advice in str(refusal.value) and " faults:" not in str(refusal.value)
     if isinstance(remedy, dict):
         assert transplanted(table, **remedy) == served
     else:

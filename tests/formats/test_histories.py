@@ -66,7 +66,9 @@ def test_layouts(write, columns, cells):
 
 
 def test_a_death_after_a_transplant_does_not_end_the_wait(write):
-    table = HISTORY.replace("date\n", "date,Date of death\n").replace("21-02-01", "21-02-01,2021-05-01")
+    table = HISTORY.replace("date\n", "date,Date of death\n").replace(
+        "21-02-01", "21-02-01,2021-05-01"
+    )
     records = history(write, table).records
     assert (records.outcome[1], records.end[1]) == ("exchange", date(2021, 2, 1))
 
@@ -106,12 +108,15 @@ def test_words_are_known_or_never_guessed(words, outcome):
 def test_faults(write, right, wrong, message):
     with pytest.raises(InputError, match=message) as refusal:
         history(write, HISTORY.replace(right, wrong))
-    assert "faults" not in str(refusal.value)
+    assert " faults:" not in str(refusal.value)
 
 
 def test_the_user_says_what_a_word_means(write):
     table = HISTORY.replace("Transplanted (exchange)", "Transplanted")
-    assert history(write, table, outcomes={"transplanted": "exchange"}).records.outcome[1] == "exchange"
+    assert (
+        history(write, table, outcomes={"transplanted": "exchange"}).records.outcome[1]
+        == "exchange"
+    )
     assert read_pool(write(table)).patient_ids == ("K3",)
     with pytest.raises(InputError, match="Did you mean 'exchange'"):
         history(write, table, outcomes={"transplanted": "exchanged"})

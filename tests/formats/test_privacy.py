@@ -8,7 +8,15 @@ import pytest
 
 import graftsim
 
-HEADINGS = ("comorbidity", "occupation", "diagnosis", "donor1_note", "donor1_job", "surname", "code")
+HEADINGS = (
+    "comorbidity",
+    "occupation",
+    "diagnosis",
+    "donor1_note",
+    "donor1_job",
+    "surname",
+    "code",
+)
 
 
 def registry(rng):
@@ -45,10 +53,16 @@ def test_such_a_column_is_shared_by_neither_patients_nor_donors(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "use"), list(enumerate(["initial", "resample"] * 2)))
 def test_nor_does_it_reach_any_file(seed, use, cli, tmp_path):
-    table, source, out = registry(np.random.default_rng(seed)), tmp_path / "in.csv", tmp_path / "out"
+    table, source, out = (
+        registry(np.random.default_rng(seed)),
+        tmp_path / "in.csv",
+        tmp_path / "out",
+    )
     table.to_csv(source, index=False)
     arrivals = {use: source} | ({"per_period": 20} if use == "resample" else {})
-    scenario = graftsim.Scenario(market="kidney", periods=2, arrivals=arrivals, policies=["two-way"])
+    scenario = graftsim.Scenario(
+        market="kidney", periods=2, arrivals=arrivals, policies=["two-way"]
+    )
     results = graftsim.run(scenario, out=out, replications=2, jobs=1)
     results.report(csv=True, tables=["md"])
     assert cli("export", out / "scenario.toml", out / "pool.json")[0] == 0

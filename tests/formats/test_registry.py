@@ -196,8 +196,15 @@ def test_donors_alone_are_read_only_where_they_join_others(more, write, refusal)
 
 def test_one_donor_livers_and_right_lobes(write):
     volume = 893.485 * math.sqrt(1.7 * 70) / 6 - 439.169
-    table = "id,blood,min_graft,donor_blood,donor_left_lobe,donor_right_lobe,donor_height,donor_weight"
-    rows = ["1,A,500,O,400,800,,", "2,A,500,O,300,800,,", "3,A,500,O,400,,170,70", "4,A,500,O,400,,,"]
+    table = (
+        "id,blood,min_graft,donor_blood,donor_left_lobe,donor_right_lobe,donor_height,donor_weight"
+    )
+    rows = [
+        "1,A,500,O,400,800,,",
+        "2,A,500,O,300,800,,",
+        "3,A,500,O,400,,170,70",
+        "4,A,500,O,400,,,",
+    ]
     file = read_pool(write("\n".join([table, *rows])))
     expected = pytest.approx([800, 0, volume - 400, math.nan], nan_ok=True)
     assert file.market == "liver" and file.cohort.donors.right_lobe == expected

@@ -33,7 +33,9 @@ def market(write, tmp_path):
     ],
 )
 def test_lists(market, spelling):
-    assert deferred_acceptance(market(DOCTORS.replace("North;South", spelling))).matching == MATCHING
+    assert (
+        deferred_acceptance(market(DOCTORS.replace("North;South", spelling))).matching == MATCHING
+    )
 
 
 def test_empty_marks_totals_and_regions_in_another_case(market):
@@ -44,7 +46,10 @@ def test_empty_marks_totals_and_regions_in_another_case(market):
 
 def test_names_that_differ_only_in_case_stay_apart_where_both_exist(market):
     hospitals = "id,capacity\nNorth,1\nNORTH,1\n"
-    assert deferred_acceptance(market("id,preferences\nAda,NORTH", hospitals)).matching["Ada"] == "NORTH"
+    assert (
+        deferred_acceptance(market("id,preferences\nAda,NORTH", hospitals)).matching["Ada"]
+        == "NORTH"
+    )
     with pytest.raises(InputError, match="'north'"):
         market("id,preferences\nAda,north", hospitals)
 
@@ -53,7 +58,7 @@ def test_couples_are_not_modelled(market):
     doctors = "id,preferences,partner\nAda,North;South,Ben\nBen,North;South,Ada\nCy,South,\n"
     with pytest.raises(InputError, match="couples are not modelled") as refusal:
         market(doctors)
-    assert "faults" not in str(refusal.value)
+    assert " faults:" not in str(refusal.value)
     assert deferred_acceptance(market()).matching == MATCHING
     with pytest.raises(InputError, match="couples are not modelled"):
         market_from({"doctors": {}, "hospitals": {}, "couples": []})

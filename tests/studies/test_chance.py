@@ -48,7 +48,11 @@ def test_she_leaves_at_the_scenarios_rate(market):
 @pytest.mark.slow
 def test_she_arrives_at_any_time_between_runs(market):
     """With a partner always there, a run every two years comes within a year half of the time."""
-    changes = {"arrivals.per_period": 8, "policies": [{"name": "two-way", "every": 8}], "periods": 8}
+    changes = {
+        "arrivals.per_period": 8,
+        "policies": [{"name": "two-way", "every": 8}],
+        "periods": 8,
+    }
     rare = market.with_changes(changes)
     table = chance(rare, "A", cpra=0, donor_blood="B", years=[1, 2], **ONLY).chances
     assert within_error(table["chance"][0], 0.5) and table["chance"][1] == 1

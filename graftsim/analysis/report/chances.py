@@ -14,7 +14,8 @@ from graftsim.analysis.words import Calendar, counted, listed
 
 
 def chances_report(manifest: Mapping[str, Any], followed: pd.DataFrame) -> Report:
-    years = {periods: f"{years:g} year{'s' * (years != 1)}" for years, periods in manifest["horizons"]}
+    horizons = manifest["horizons"]
+    years = {periods: "1 year" if n == 1 else f"{n:g} years" for n, periods in horizons}
     chances = by_wait(followed, list(years))
     curve = by_wait(followed, range(max(years) + 1))
     curve = curve.rename(columns={"periods": "wait", "chance": "transplanted"}).assign(group="all")
@@ -25,7 +26,11 @@ def chances_report(manifest: Mapping[str, Any], followed: pd.DataFrame) -> Repor
         "Her chance of a transplant",
         ["policy", *(f"within {span}" for span in years.values()), "leaves without one"],
         [
-            [Name(policy), *map(_with_interval, own.itertuples()), f"{own['departed'].iloc[-1]:.0%}"]
+            [
+                Name(policy),
+                *map(_with_interval, own.itertuples()),
+                f"{own['departed'].iloc[-1]:.0%}",
+            ]
             for policy, own in chances.groupby("policy", sort=False)
         ],
         caption=f"With 95% intervals. The last column is that within {years[max(years)]}.",

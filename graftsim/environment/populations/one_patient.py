@@ -63,7 +63,9 @@ class OnePatient:
         model, equal = rng.choice(self._alike, 1), rng.choice(self._equally_hard, 1)
         pair = self._pairs.take(model, no_one())
         keys = rng.bit_generator.random_raw(1 + len(pair.donors))
-        patients = replace(pair.patients, key=keys[:1], traits={**pair.patients.traits, **self._traits})
+        patients = replace(
+            pair.patients, key=keys[:1], traits={**pair.patients.traits, **self._traits}
+        )
         donors = replace(pair.donors, key=keys[1:])
         if described.pra is not None:
             # Some calibrations find that a PRA understates how few kidneys suit.
@@ -93,7 +95,9 @@ def _arrivals(population: Population) -> tuple[Cohort, Ints]:
     while sum(map(len, hospitals)) < _SAMPLE and len(parts) < _MOST_HISTORIES:
         history = population.draw(partial(stream, 0, len(parts)))
         cohort = history.cohort
-        if not cohort.by_blood and (np.isnan(cohort.patients.pra).any() or -1 in cohort.patients.blood):
+        if not cohort.by_blood and (
+            np.isnan(cohort.patients.pra).any() or -1 in cohort.patients.blood
+        ):
             raise InputError(
                 "the scenario's file lacks blood types or PRA, so it cannot say whom a new pair "
                 "suits. Add them to it."

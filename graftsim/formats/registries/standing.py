@@ -97,7 +97,8 @@ class Standings:
             self._dates += [
                 c for c in candidates if _is_dated(c) and _STATUS.fullmatch(_gist(c.words))
             ]
-        self._says_waiting = any(WAITING in self._meanings(column) for column in self._worded)
+        self._says_waiting = any(WAITING in self._meanings(c) for c in self._worded if not c.donor)
+        """If so, an empty cell is unknown. Otherwise it is how the table says that she waits."""
         used = {words.word_key(cell) for column in self._worded for cell in column.known()}
         for word in options.outcomes:
             if words.word_key(str(word)) not in used:
@@ -124,12 +125,15 @@ class Standings:
         inactive = [claim for claim in claims if claim.possible == INACTIVE]
         claims = [claim for claim in claims if claim.possible not in (INACTIVE, ANY)]
         dated = [c for c in self._dates if c.donor in donors and c.value(row)]
-        if not claims and not inactive and dated:
-            claims = [_Claim(LEFT, dated[0], "")]
+        worded = [column for column in self._worded if column.donor in donors]
+        if not (claims or inactive or any(column.value(row) for column in worded)):
+            if worded and (dated or (self._says_waiting and not worded[0].donor)):
+                problem = "the cell is empty. Give her outcome. Write 'waiting' if she still waits."
+                row.fault_at(worded[0].position, problem)
+            elif dated:
+                claims = [_Claim(LEFT, dated[0], "")]
         if not claims and exactly and inactive and inactive[0].column in self._worded:
             self._ask(inactive[0], WAITING | words.WITHDREW)
-        if not claims and not inactive:
-            self._check_empty(row, donors)
         if any(claim.possible.isdisjoint({"died", "waiting"}) for claim in claims):
             claims = [claim for claim in claims if claim.possible != words.DIED]  # She died later.
         possible = ANY.intersection(*(claim.possible for claim in claims)) if claims else WAITING
@@ -213,12 +217,6 @@ class Standings:
         if meaning == WAITING:
             return _Claim(INACTIVE, column, "") if answer is False else None
         return _Claim(meaning, column, "") if answer else None
-
-    def _check_empty(self, row: Row, donors: tuple[int | None, ...]) -> None:
-        """No outcome means that she waits, unless others are said to wait in so many words."""
-        own = [column for column in self._worded if column.donor is None and None in donors]
-        if own and self._says_waiting and not any(column.value(row) for column in own):
-            row.fault_at(own[0].position, "the cell is empty. Write 'waiting' if she still waits.")
 
     def _ask(self, claim: _Claim, possible: Possible) -> None:
         """One fault for each word, however many have it."""

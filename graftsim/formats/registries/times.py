@@ -171,14 +171,14 @@ class Times:
         today = date.today()
         for (row, position), day in dates.items():
             if day.year > today.year + _PLANNED_YEARS or (self._is_history and day > today):
-                problem = f"is {day}, which lies in the future. Correct its year, month or day."
+                problem = f"lies in the future, in {day:%B %Y}. Correct its year or month."
                 row.fault_at(position, f"{shown(row.text_at(position))} {problem}")
 
     def _check_history(self) -> None:
         table = self._table
         if not self._are_dates:
             problem = "a history needs the date on which each person arrived"
-            table.fault("arrival", f"{problem}. Give it in this column, like 2024-03-31.")
+            table.fault("arrival", f"{problem}. Give it under this heading, like 2024-03-31.")
             return
         for row, standing in self.standings.items():
             if standing.waits:
