@@ -16,7 +16,7 @@ ONLY = {"jobs": 1, "replications": REPLICATIONS}
 
 @pytest.fixture
 def market(tmp_path):
-    """Half of the arrivals can never be matched. The others wait for an A patient with a B donor."""
+    """Half of the arrivals are never matched. The others wait for an A patient with a B donor."""
     file = tmp_path / "pairs.csv"
     file.write_text("id,blood,pra,donor1_blood,urgent\nK1,A,100,O,no\nK2,B,0,A,yes")
     arrivals = {"resample": file, "per_period": 0.2, "process": "poisson"}
