@@ -17,6 +17,7 @@ from graftsim.clearing.stages import Cleared, clear
 from graftsim.errors import InputError
 from graftsim.formats.pool_file import PoolFile
 from graftsim.formats.pools import read_pool
+from graftsim.formats.registries.crossmatch import notes_on_own_draws
 from graftsim.matching.arrays import Bools
 from graftsim.matching.cooperation.joint_pool import as_options
 from graftsim.matching.failure import FailureChance
@@ -77,7 +78,7 @@ def match_pool(
         )
     _check(table, file, choices, time_limit)
     file = with_choices(file, choices)
-    pool, notes = pool_of(file), list(file.notes)
+    pool, notes = pool_of(file), [*file.notes, *notes_on_own_draws(file)]
     if file.stays and not file.records:
         notes.append("Everyone was matched at once. To follow the file's times, replay it.")
     for note in review(chosen, file.cohort, market, pool.period_days, pool.homes):

@@ -16,9 +16,9 @@ _SECOND_CHOICES = {
 }
 _RULES = {
     "lottery": "A lottery chooses among the largest matchings.",
-    "individually-rational": "No member gets less than it could alone.",
-    "balanced": "Each run comes as close as it can to the members' fair shares.",
-    "credits": "What a member is owed from one run is carried over to the next.",
+    "individually-rational": "No {} gets less than it could alone.",
+    "balanced": "Each run comes as close as it can to each {}'s fair share.",
+    "credits": "What a {} is owed from one run is carried over to the next.",
 }
 _STRATEGIES = {
     "share": "reports everyone",
@@ -102,7 +102,7 @@ def _members(table: Mapping[str, Any]) -> Iterator[str]:
     for name, strategy in own.items():
         yield f"{member.capitalize()} {name} {doing(strategy)}."
     yield f"Every {'other ' if own else ''}{member} {doing(table['strategy'])}."
-    yield _RULES[table.get("rule", "lottery")]
+    yield _RULES[table.get("rule", "lottery")].format(member)
 
 
 def _arrangement(table: Mapping[str, Any]) -> Iterator[str]:

@@ -15,7 +15,6 @@ from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
 from graftsim.policies.catalogue import policies
 from graftsim.policies.declaration import limits_of
-from graftsim.policies.review import review as review
 
 if TYPE_CHECKING:
     from graftsim.matching.cooperation.joint_pool import JointPool

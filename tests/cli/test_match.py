@@ -112,6 +112,7 @@ def own_arcs(path):
 @pytest.mark.parametrize(
     "case", rows_of(f"{PUBLIC}/optima.csv") if PUBLIC else [], ids=lambda case: case["file"]
 )
+@pytest.mark.slow
 def test_optima_of_the_public_pools(match, case):
     path = Path(PUBLIC) / case["file"]
     owner, arcs = own_arcs(path)

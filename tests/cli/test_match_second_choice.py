@@ -15,6 +15,11 @@ crossing,O,0,yes,A,positive
 giver,A,0,,B,negative
 """
 """Only `easy` has a fallback. If she takes the one O kidney instead, all can be served."""
+LIVERS = """id,blood,height,weight,donor1_blood,donor1_graft,donor1_right_lobe,donor1_willing
+large,A,185,95,O,500,930,yes
+small,B,150,45,A,900,0,no
+"""
+"""The small left lobe is enough for the small patient, and the other for the large."""
 PAIRS = """id,blood,pra,donor1_blood,donor1_crossmatch,donor1_age
 helper,A,0,O,negative,60
 needy,O,0,A,negative,52
@@ -52,6 +57,15 @@ def test_a_second_choice_is_made_within_an_exchange_only_under_exchange(match):
     assert match(pool, *flags, "own-donor")["transplants"] == 0
     result = match(pool, *flags, "exchange")
     assert (result["transplants"], marked(result), result["optimal"]) == (2, {"a"}, True)
+
+
+def test_an_exchange_spares_a_donor_her_right_lobe(match):
+    flags = "--market", "liver", "--right-lobe", "willing", "--second-choice"
+    own, exchange = (match(LIVERS, *flags, option) for option in ("own-donor", "exchange"))
+    assert (own["transplants"], own["second_choice_grafts"]) == (1, 1)
+    assert (exchange["transplants"], exchange["second_choice_grafts"]) == (2, 0)
+    why = match(LIVERS, *flags, "own-donor", "--why", "large", "large")
+    assert why["suits"] and "930.0 ml" in why["reasons"][-1]["text"]
 
 
 @pytest.mark.parametrize(

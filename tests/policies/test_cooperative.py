@@ -127,6 +127,7 @@ def test_a_member_that_allows_only_swaps_is_in_no_longer_exchange(market, rule):
     assert grafts["size"][in_b].max() == 2 and grafts["size"].max() == 3
 
 
+@pytest.mark.slow
 def test_the_home_run_has_a_lottery_of_its_own():
     """With one lottery, a withholder would gain 1.33 here."""
     bias = Scenario.load(Path(__file__).parents[1] / "data/lottery_bias.toml")

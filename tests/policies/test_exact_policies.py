@@ -125,6 +125,7 @@ def shape(exchange, cohort):
     return (*kinds, sum(cohort.donors.patient[d] != p for d, p in exchange.grafts))
 
 
+@pytest.mark.slow
 def test_both_liver_kidney_regimes_are_optimal_over_every_shape():
     rng = np.random.default_rng(5)
     shapes = {"slk-isolated": set(), "slk-integrated": set()}
@@ -140,6 +141,7 @@ def test_both_liver_kidney_regimes_are_optimal_over_every_shape():
     assert shapes == {"slk-isolated": apart, "slk-integrated": apart | joint}
 
 
+@pytest.mark.slow
 def test_integrated_never_transplants_fewer_than_isolated_nor_more_than_any_three_way():
     scenario = Scenario.load("liver-kidney", {"periods": 1, "arrivals.per_period": 120})
     policies = {"slk-isolated": {}, "slk-integrated": {}, "static-optimal": {"max_size": 3}}

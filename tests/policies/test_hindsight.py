@@ -13,6 +13,7 @@ from graftsim.matching.exchange import Exchange, Graft, Matching
 from graftsim.matching.foresight import plan
 from graftsim.matching.history import NEVER, History, Places, Stays
 from graftsim.matching.markets import MARKETS, Kind, Organ
+from graftsim.matching.second_choice import offered
 from graftsim.policies import catalogue
 from graftsim.scenarios.point import Point
 from tests.oracles import all_exchanges, random_cohort
@@ -22,6 +23,7 @@ TOTALS = ("transplants", "transplants_performed", "transplants_whole_run")
 AWAY = {"unavailability": {"rate": 0.2, "mean_duration": 2}}
 FAILING = {"surgery": {"crossmatch_failure": 0.25}}
 LATE = {"surgery": {"delay": 1, "recourse": True}}
+OPEN_TO = {"kidney": {"blood_incompatible": 0.5}, "liver": {"right_lobe": 0.5}}
 
 
 @pytest.fixture(autouse=True)
@@ -79,7 +81,7 @@ def best_by_trying_everything(market, history, options, keys):
     """The most transplants over every sequence of decisions in the simulator, and hindsight's."""
     script, turn = [], [0]
 
-    @graftsim.policy("scripted")
+    @graftsim.policy("scripted", declares=graftsim.Declaration(takes_second_choice=True))
     def scripted(pool, rng, *, max_size=3, max_chain=None, compatible_pairs=False):
         ways = every_matching(pool, max_size, max_chain)
         if turn[0] == len(script):
@@ -121,6 +123,7 @@ def best_by_trying_everything(market, history, options, keys):
         ("kidney", {"max_size": "unlimited"}, {}, 1),
     ],
 )
+@pytest.mark.slow
 def test_it_is_the_best_that_any_decisions_achieve(market, options, keys, single_donors):
     for seed in range(8):
         history = tiny_history(market, seed, single_donors)
@@ -144,6 +147,59 @@ def test_no_decisions_pass_it_where_it_is_not_tight(market, options, keys):
             market, tiny_history(market, seed, 0), options, keys
         )
         assert best <= metrics["all", "transplants"]
+
+
+@pytest.mark.parametrize("option", ["own-donor", "exchange"])
+@pytest.mark.parametrize("market", OPEN_TO)
+def test_with_second_choices_it_is_the_best_that_any_decisions_achieve(market, option):
+    keys, gaps = {"second_choice": OPEN_TO[market]}, []
+    for seed in range(6):
+        history = tiny_history(market, seed, 0)
+        donors = history.cohort.donors
+        cohort = replace(history.cohort, donors=replace(donors, right_lobe=1.5 * donors.size))
+        cohort, _ = offered(cohort, market, **OPEN_TO[market])
+        history = replace(history, cohort=cohort, spells=history.spells[:0])
+        options = {"second_choice": option, "max_size": 2}
+        best, metrics = best_by_trying_everything(market, history, options, keys)
+        gaps.append(metrics["all", "transplants"] - best)
+    assert gaps == [0] * 6
+
+
+@pytest.mark.parametrize(
+    ("market", "keys"),
+    [
+        ("kidney", AWAY),
+        (
+            "kidney",
+            {"arrivals": {"single_donors": 0}, "surgery": {"delay": 1, "crossmatch_failure": 0.2}},
+        ),
+        ("liver", AWAY),
+        ("liver", {"population": "korea-one-donor"} | LATE),
+    ],
+)
+@pytest.mark.parametrize("options", [["exchange"], ["never", "own-donor", "exchange"]])
+@pytest.mark.slow
+def test_it_bounds_every_policy_under_second_choices(market, keys, options):
+    names = ["direct-only", "two-three-way", "regional", "hospital-first", "last-chance"]
+    policies = [
+        {"name": name, "label": f"{name} {option}", "second_choice": option}
+        for name in names
+        for option in options
+    ]
+    policies.append({"name": "hindsight", "second_choice": "exchange"})
+    keys = keys | {"second_choice": OPEN_TO[market] | {"patience": 1}, "geography": {"regions": 2}}
+    point = point_of(market, policies, **keys)
+    for replication in range(1, 4):
+        found = figures(point, replication)
+        most = found.pop("hindsight")["transplants"]
+        assert found["two-three-way exchange"]["second_choice_grafts"] > 0
+        assert all(metrics["transplants"] <= most for metrics in found.values())
+
+
+def test_it_must_allow_the_second_choices_of_the_policies():
+    policies = [{"name": "two-way", "second_choice": "exchange"}, "hindsight"]
+    with pytest.raises(InputError, match='Give hindsight second_choice = "exchange"'):
+        point_of("kidney", policies, second_choice=OPEN_TO["kidney"])
 
 
 @pytest.mark.parametrize(
@@ -219,6 +275,7 @@ def test_unlimited_chains_do_not_pass_off_large_exchanges_as_reached(donors, unp
     assert metrics["all", "lp_bound_only"] == unproved
 
 
+@pytest.mark.slow
 def test_too_large_to_prove_it_is_the_lp_bound_and_says_so(monkeypatch, cli, tmp_path):
     changes = {"periods": 15, "replications": 3, "policies": ["two-three-way", "hindsight"]}
     scenario = graftsim.Scenario.load("look-ahead", changes)

@@ -70,6 +70,7 @@ def test_it_refuses_a_single_pool(cli, tmp_path):
     assert done.status == 2 and "needs a scenario" in done.err
 
 
+@pytest.mark.slow
 def test_with_notice_they_close_much_of_the_gap_to_hindsight_and_lengthen_waits():
     names = ["two-three-way", "last-chance", "look-ahead", "hindsight"]
     scenario = Scenario.load("look-ahead", {"departures.notice": 1, "seed": 7, "policies": names})
@@ -81,6 +82,7 @@ def test_with_notice_they_close_much_of_the_gap_to_hindsight_and_lengthen_waits(
     assert waits[0] + 1 < waits[1:].min()
 
 
+@pytest.mark.slow
 def test_a_patient_who_is_likely_to_go_soon_has_less_potential(monkeypatch):
     monkeypatch.setattr(potentials, "MAX_MARKETS", 20)
     monkeypatch.setattr(outlook, "_fitted", outlook.lru_cache(outlook._fitted.__wrapped__))

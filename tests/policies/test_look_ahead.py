@@ -48,6 +48,7 @@ def grafts_of(point, history):
     return np.column_stack([record.array("grafts", c) for c in ("period", "donor", "patient")])
 
 
+@pytest.mark.slow
 def test_it_gains_four_percent_in_the_lung_market_and_stays_below_hindsight():
     (point,) = graftsim.Scenario.load("look-ahead").points
     static, ahead, hindsight = counts(point, 40, "exchange").T
@@ -57,6 +58,7 @@ def test_it_gains_four_percent_in_the_lung_market_and_stays_below_hindsight():
 
 
 @pytest.mark.parametrize("name", ["liver", "kidney"])
+@pytest.mark.slow
 def test_it_is_no_worse_in_the_other_markets(name):
     (point,) = graftsim.Scenario.load(name, WITH_DEPARTURES).points
     static, ahead = counts(point, 15, "transplants").T
@@ -64,6 +66,7 @@ def test_it_is_no_worse_in_the_other_markets(name):
 
 
 @pytest.mark.parametrize("name", ["lung", "liver", "kidney"])
+@pytest.mark.slow
 def test_another_future_leaves_its_decisions_so_far_unchanged(name, hasty):
     (point,) = graftsim.Scenario.load(name, WITH_DEPARTURES | {"arrivals.per_period": 10}).points
     history, other, now = point.population.history(1), point.population.history(2), 9
@@ -103,6 +106,7 @@ def test_another_future_leaves_its_decisions_so_far_unchanged(name, hasty):
     assert first.tolist() != second.tolist()
 
 
+@pytest.mark.slow
 def test_in_a_replay_it_does_not_read_ahead_in_the_file(tmp_path, hasty):
     def grafts(late_rows):
         rng, lines = np.random.default_rng(1), ["id,blood,pra,donor1_blood,arrival,departure"]
@@ -122,6 +126,7 @@ def test_in_a_replay_it_does_not_read_ahead_in_the_file(tmp_path, hasty):
     assert grafts(2) == grafts(200)
 
 
+@pytest.mark.slow
 def test_it_holds_back_an_exchange_that_wastes_useful_pairs_but_not_in_the_last_run():
     """Two pairs with an O donor could serve each other, or each bring an O patient along."""
     changes = WITH_DEPARTURES | {"arrivals.single_donors": 0}

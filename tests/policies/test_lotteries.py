@@ -70,6 +70,7 @@ def test_each_run_has_its_own_lottery_and_the_nation_keeps_its(runs, hospitals, 
     assert (lotteries[-1].tolist(), draws[-1]) == (national.tolist(), national_draw)
 
 
+@pytest.mark.slow
 def test_a_regions_gain_from_matching_at_home_first_is_that_of_an_independent_simulation():
     point = Scenario.load(Path(__file__).parents[1] / "data" / "lottery_bias.toml").points[0]
     gains = []

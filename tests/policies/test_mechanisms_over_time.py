@@ -52,6 +52,7 @@ def test_sequential_needs_the_blood_switch():
         {"chains": {"patience": 2, "bridge_donors": True}, "compatible_pairs": {"patience": 1}},
     ],
 )
+@pytest.mark.slow
 def test_every_policy_faces_the_same_single_patients(more):
     runs = replicate(
         KIDNEY | {"periods": 10, "compatibility": "blood"} | more,

@@ -67,6 +67,7 @@ def check_report_loads_nothing(cli):
     assert not Path("loaded").exists() and "mine" not in catalogue.policies()
 
 
+@pytest.mark.slow
 def test_a_file_works_on_workers_with_options_and_within(cli, tmp_path):
     done = cli("run", "study.toml", "--plugin", tmp_path / "mine.py", "--jobs", 2, "--out", "out")
     assert done.status == 0, done.err
@@ -74,6 +75,7 @@ def test_a_file_works_on_workers_with_options_and_within(cli, tmp_path):
     check_report_loads_nothing(cli)
 
 
+@pytest.mark.slow
 def test_an_installed_package_supplies_policies(cli, tmp_path, monkeypatch):
     (package := tmp_path / "mine-1.dist-info").mkdir()
     (package / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1\n")
@@ -86,6 +88,7 @@ def test_an_installed_package_supplies_policies(cli, tmp_path, monkeypatch):
     check_report_loads_nothing(cli)
 
 
+@pytest.mark.slow
 def test_a_class_defined_in_a_session_runs_on_workers_with_its_own_weights():
     favoured = 1
 
@@ -104,6 +107,7 @@ def test_a_class_defined_in_a_session_runs_on_workers_with_its_own_weights():
     assert set(here.query("route == 'exchange'")["blood"]) == {"A"}
 
 
+@pytest.mark.slow
 def test_an_edited_plug_in_is_a_different_study(cli):
     line = ("run", "study.toml", "--plugin", "mine.py", "--jobs", 1)
     assert cli(*line).status == cli(*line).status == 0
@@ -191,6 +195,7 @@ IN_METHOD = "policy 'mine' failed at mine.py, line 10: KeyError: 'young'\n    re
     ],
     ids=range(7),
 )
+@pytest.mark.slow
 def test_a_plug_ins_own_error_is_shown_once_at_its_line(source, command, status, message, cli):
     Path("mine.py").write_text(source)
     done = cli(*command, "--plugin", "mine.py")

@@ -44,6 +44,7 @@ def test_the_uk_gives_up_a_transplant_for_an_effective_two_way(table):
 @pytest.mark.parametrize(
     ("market", "path"), [("kidney", CASES / "random_60.json"), ("lung", LUNGS)]
 )
+@pytest.mark.slow
 def test_simulated_transplants_agree_with_the_value_that_was_optimised(market, path, recourse):
     table = {"name": "failure-aware", "failure": 0.2, "recourse": recourse}
     table |= {"max_chain": 3} if market == "kidney" else {}

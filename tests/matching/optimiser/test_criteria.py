@@ -52,6 +52,7 @@ def most_expected(pool, max_chain, failure, recourse=False):
 
 
 @pytest.mark.parametrize("row", rows("expected.csv"))
+@pytest.mark.slow
 def test_the_uk_levels_and_expected_transplants_of_the_cases(row):
     pool = Pool.of(read_pool(CASES / row["file"]).cohort)
     found = dict(checked(pool, criteria=UK).criteria)
@@ -227,6 +228,7 @@ def some_of(names, stage, rng):
 
 
 @pytest.mark.parametrize("stage", STAGES)
+@pytest.mark.slow
 def test_random_lists_of_criteria(stage):
     rng, exchanges = np.random.default_rng(list(STAGES).index(stage)), 0
     for _ in range(150 if stage == "kidney" else 30):
@@ -237,6 +239,7 @@ def test_random_lists_of_criteria(stage):
 
 
 @pytest.mark.parametrize("stage", STAGES)
+@pytest.mark.slow
 def test_sums_over_patients_and_grafts_need_no_limits(stage):
     rng = np.random.default_rng(10)
     for _ in range(80 if stage == "kidney" else 20):
@@ -245,6 +248,7 @@ def test_sums_over_patients_and_grafts_need_no_limits(stage):
 
 
 @pytest.mark.parametrize("stage", STAGES)
+@pytest.mark.slow
 def test_recourse_against_every_way_in_which_grafts_can_fail(stage):
     rng, exchanges = np.random.default_rng(11), 0
     for _ in range(40 if stage == "kidney" else 12):
