@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from graftsim.policies.strategies import Decision, strategy
     from graftsim.scenarios.model import Model
     from graftsim.scenarios.scenario import Scenario
+    from graftsim.studies.chance import Chances, chance
     from graftsim.studies.fitting.results import Fit
     from graftsim.studies.fitting.study import fit
     from graftsim.studies.incentives import incentives
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from graftsim.studies.running import run
 
 _HOMES = {
+    "Chances": "studies.chance",
     "Decision": "policies.strategies",
     "Declaration": "policies.declaration",
     "Exchange": "matching.exchange",
@@ -44,6 +46,7 @@ _HOMES = {
     "Reproduction": "studies.results",
     "Results": "studies.results",
     "Scenario": "scenarios.scenario",
+    "chance": "studies.chance",
     "fit": "studies.fitting.study",
     "incentives": "studies.incentives",
     "load": "studies.results",
@@ -58,6 +61,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Chances",
     "Decision",
     "Declaration",
     "Exchange",
@@ -77,6 +81,7 @@ __all__ = [
     "Scenario",
     "TooLargeError",
     "__version__",
+    "chance",
     "fit",
     "incentives",
     "load",

@@ -19,6 +19,7 @@ from graftsim.version import __version__
 _COMMANDS = (
     "run",
     "fit",
+    "chance",
     "incentives",
     "reproduce",
     "match",
