@@ -12,6 +12,11 @@ RUN := $(VENV)/bin/python -m
 demo: install
 	$(RUN) graftsim run lung --out results --force
 
+# Pip would spend longer compiling every module of every library than the demo takes. Python
+# compiles and keeps the few that are imported.
+demo serve: PIP_OPTIONS := --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
 # Open the app in a browser.
 serve: $(VENV)/.has-app
 	$(RUN) graftsim serve
@@ -60,5 +65,6 @@ $(VENV)/.has-test: EXTRAS := [test]
 $(VENV)/.has-lint: EXTRAS := [lint]
 $(VENV)/.has-docs: EXTRAS := [docs]
 $(addprefix $(VENV)/.has-,graftsim app test lint docs): $(VENV)/.made pyproject.toml constraints.txt
-	$(RUN) pip install --quiet --disable-pip-version-check -c constraints.txt -e '.$(EXTRAS)'
+	$(RUN) pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) \
+		-c constraints.txt -e '.$(EXTRAS)'
 	@touch $@ $(VENV)/.has-graftsim
