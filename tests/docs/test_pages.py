@@ -45,7 +45,11 @@ def workplace(tmp_path, monkeypatch):
 def hurried(monkeypatch):
     """Two replications in this process, and reports with blank figures."""
     check = Scenario._check
-    monkeypatch.setattr(Scenario, "_check", lambda s, keys: check(s, keys | {"replications": 2}))
+
+    def check_with_two(scenario, keys, *others):
+        check(scenario, keys | {"replications": 2}, *others)
+
+    monkeypatch.setattr(Scenario, "_check", check_with_two)
     monkeypatch.setattr(workers, "cores", lambda: 1)
     monkeypatch.setattr(Chart, "render", lambda chart, suffix: b"")
 
