@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Watch two policies side by side in a browser, and run a study of them."""
     if find_spec("shiny") is None:
-        raise InputError("the live page needs Shiny: pip install 'graftsim[app]'.")
+        raise InputError("the live page needs Shiny: pip install 'shiny>=1.8'.")
     from graftsim.app.server import serve
 
     def ready(address: str) -> None:

@@ -61,7 +61,7 @@ def test_it_answers_its_own_page_only(server):
 def test_without_the_extra_one_line_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "shiny", None)
     done = cli("serve")
-    assert done == (2, "", "error: the live page needs Shiny: pip install 'graftsim[app]'.\n")
+    assert done == (2, "", "error: the live page needs Shiny: pip install 'shiny>=1.8'.\n")
 
 
 def test_bad_input_is_refused_before_serving(cli):
