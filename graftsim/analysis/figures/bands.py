@@ -66,9 +66,7 @@ def figures_in_ranges(rows: pd.DataFrame, labels: Sequence[str], ax: Axes) -> Ax
     ax.tick_params(length=0)
     ax.xaxis.grid(False)
     ax.yaxis.grid(True, color="#e4e4e4")
-    ax.figure.legend(
-        handles.values(), handles, loc="outside upper right", ncols=3, frameon=False, fontsize=8
-    )
+    legend(ax, list(handles), list(handles.values()), right=True)
     return ax
 
 

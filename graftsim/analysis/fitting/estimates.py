@@ -1,7 +1,7 @@
 """The inputs of a model, estimated from a history, each with its uncertainty."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import hypot, nan, sqrt
 from statistics import NormalDist
@@ -41,6 +41,7 @@ class Estimate:
     mean: float = nan
     sd: float = nan
     """With `mean`, what `[uncertain]` draws from."""
+    events: float = nan
 
     @classmethod
     def rate(cls, key: str, events: float, exposure: float, source: str) -> "Estimate":
@@ -48,7 +49,7 @@ class Estimate:
         shape = events + 0.5
         low, high = gammaincinv(shape, [0.025, 0.975]) / exposure
         mean, sd = shape / exposure, sqrt(shape) / exposure
-        return cls(key, events / exposure, source, low if events else 0, high, mean, sd)
+        return cls(key, events / exposure, source, low if events else 0, high, mean, sd, float(events))
 
 
 def arrival_estimates(file: PoolFile, notes: list[str]) -> list[Estimate]:
@@ -66,7 +67,7 @@ def arrival_estimates(file: PoolFile, notes: list[str]) -> list[Estimate]:
         slope = 12 * n * (years / 2 - pairs.mean()) / years**3
         # The trend may stop or go on, so its further course is part of the uncertainty.
         sd = hypot(rate.sd, slope * (window + FORECAST_YEARS) / 2)
-        rate = Estimate(**vars(rate) | {"sd": sd})
+        rate = replace(rate, sd=sd)
         notes.append(
             f"Arrivals {'rose' if slope > 0 else 'fell'} by about {abs(slope):,.0f} a year in each "
             f"year. The forecast takes the recent {rate.value:,.0f} a year, and not the mean of "
@@ -85,22 +86,16 @@ def arrival_estimates(file: PoolFile, notes: list[str]) -> list[Estimate]:
     return [rate, Estimate.rate("arrivals.single_donors", came, beside, source)]
 
 
-def departure_estimates(file: PoolFile, notes: list[str]) -> list[Estimate]:
-    """Events over years at risk by cause, and factors where the rate clearly differs."""
+def departure_estimates(file: PoolFile) -> list[Estimate]:
+    """Events over years at risk, by cause."""
     assert file.records
     outcome, years = file.records.outcome[: len(file.patient_ids)], float(years_waited(file).sum())
     estimates = []
     for cause in CAUSES:
-        events, key = int(np.sum(outcome == cause)), f"departures.per_year.{cause}"
+        events = int(np.sum(outcome == cause))
         source = f"{counted(events, 'event')} in {years:,.0f} years of waiting"
-        estimates.append(Estimate.rate(key, events, years, source))
-        if events < FEW_EVENTS:
-            notes.append(
-                f"The rate of {key_words(key)} rests on {counted(events, 'event')}, which is too "
-                f"few: it may be as high as {estimates[-1].high:.2g}. If you know it better, give "
-                f"--set {key}=RATE."
-            )
-    return estimates + _relative_rates(file, notes)
+        estimates.append(Estimate.rate(f"departures.per_year.{cause}", events, years, source))
+    return estimates
 
 
 def failure_estimate(chances: Floats, transplants: Floats, observed: int) -> Estimate:
@@ -150,7 +145,7 @@ def _stretch(window: float, years: float) -> str:
     return "the last year" if window == 1 else f"the last {12 * window:.0f} months"
 
 
-def _relative_rates(file: PoolFile, notes: list[str]) -> list[Estimate]:
+def relative_estimates(file: PoolFile, notes: list[str]) -> list[Estimate]:
     """A Poisson model in which the wait and the PRA each multiply the rate, if they clearly do."""
     assert file.records
     waited, outcome = years_waited(file), file.records.outcome[: len(file.patient_ids)]

@@ -56,11 +56,14 @@ class Fates:
         ended = record.array("patients", "period")
         got = record.array("patients", "outcome") == OUTCOMES.index("transplanted")
         causes = -1 if history.causes is None else history.causes[rows]
+        groups = {name: members[rows] for name, members in _groups(history).items()}
+        if periods_before:  # A forecast from an empty list has newcomers only.
+            groups.setdefault("registered=since", np.ones(len(rows), np.bool_))
         return cls(
             history.patients.arrival[rows] + periods_before,
             np.where(ended < 0, NEVER, ended + periods_before),
             np.where(got, TRANSPLANTED, causes),
-            {name: members[rows] for name, members in _groups(history).items()},
+            groups,
         )
 
     def after(self, first: int, waiting: Bools, newcomers: Bools) -> "Fates":

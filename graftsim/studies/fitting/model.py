@@ -12,25 +12,28 @@ import numpy as np
 from graftsim.analysis.fitting import estimates as estimating
 from graftsim.analysis.fitting.estimates import FEW_EVENTS, FORECAST_YEARS, Estimate
 from graftsim.analysis.fitting.schedule import Schedule
-from graftsim.analysis.words import counted
+from graftsim.analysis.words import counted, key_words
 from graftsim.environment.populations.user_history import causes_of, years_waited
 from graftsim.environment.populations.user_pools import READING_KEYS
 from graftsim.environment.settings.schema import DAYS_PER_YEAR
 from graftsim.errors import InputError
 from graftsim.formats.pool_file import PoolFile, Records
 from graftsim.scenarios.changes import changed
-from graftsim.scenarios.keys import Keys, assign, covers, flatten, plain
+from graftsim.scenarios.keys import Keys, assign, covers
 
 AS_RUN = "as-run"
 FEWEST_EXCHANGES = 10
 
 _MONTH, _QUARTER = DAYS_PER_YEAR / 12, DAYS_PER_YEAR / 4
+_RELATIVE = ("relative_by_pra", "relative_by_years")
 _BY_THE_RECORDS = {
     **dict.fromkeys(("periods", "start", "warm_up"), "To end the records on a day, give --until."),
     **dict.fromkeys(("period_days", "arrivals.period_days"), "Give --run-days."),
     **dict.fromkeys(("arrivals.replay", "arrivals.initial", "arrivals.resample"), "Remove it."),
     **{f"arrivals.{key}": "Give it as an option." for key in READING_KEYS if key != "period_days"},
     **dict.fromkeys(("market", "seed", "replications"), "Give it as an option."),
+    "arrivals.per_period": "Give arrivals.per_year.",
+    "departures.rate": "Give departures.per_year, by cause.",
     **dict.fromkeys(("sweep", "uncertain"), "Set it when you run the fitted scenarios."),
 }
 """The keys that no change may set, and what to do instead."""
@@ -45,10 +48,11 @@ class Request:
     """Those of `READING_KEYS` that she gave."""
     policy: Mapping[str, Any]
     changes: Mapping[str, Any]
+    """By dotted key."""
     seed: int
 
     def __post_init__(self) -> None:
-        for key, _ in flatten(plain(self.changes)):
+        for key in self.changes:
             for fixed, advice in _BY_THE_RECORDS.items():
                 if covers(fixed, key):
                     raise InputError(f"fit cannot take a change of {key}. {advice}", key=key)
@@ -75,10 +79,8 @@ class Fitted:
     def of(cls, request: Request, file: PoolFile, schedule: Schedule) -> "Fitted":
         """With every estimate that needs no simulation, unless the user gives the key herself."""
         fitted = cls(request, file, schedule)
-        found = [] if request.sets("arrivals.per_period") else fitted._arrivals()
-        if not any(request.sets(f"departures.{key}") for key in ("rate", "by_wait")):
-            found += fitted._departures()
-        return fitted.with_estimates(*found, *fitted._patience())
+        arrivals = estimating.arrival_estimates(file, fitted.notes)
+        return fitted.with_estimates(*arrivals, *fitted._departures(), *fitted._patience())
 
     @property
     def records(self) -> Records:
@@ -147,9 +149,6 @@ class Fitted:
     def _name(self) -> str:
         return self.request.path.name
 
-    def _arrivals(self) -> list[Estimate]:
-        return estimating.arrival_estimates(self.file, self.notes)
-
     def _departures(self) -> list[Estimate]:
         left = int(np.sum(causes_of(self.records)[: len(self.file.patient_ids)] >= 0))
         if left < FEW_EVENTS and not self.request.sets("departures.per_year"):
@@ -159,7 +158,17 @@ class Fitted:
                 f"{FEW_EVENTS}. Add those who died, withdrew or had a transplant elsewhere, or "
                 "give the rates yourself, as in --set departures.per_year.withdrew=0.1."
             )
-        return estimating.departure_estimates(self.file, self.notes)
+        rates = estimating.departure_estimates(self.file)
+        self.notes.extend(
+            f"The rate of {key_words(each.key)} rests on {each.source}, which is too few: it may "
+            f"be as high as {each.high:.2g}. If you know it better, give --set {each.key}=RATE."
+            for each in rates
+            if each.events < FEW_EVENTS and not self.request.sets(each.key)
+        )
+        shaped = ("by_wait", "by_trait", "by_kind", "by_region", *_RELATIVE)
+        if any(self.request.sets(f"departures.{key}") for key in shaped):
+            return rates
+        return rates + estimating.relative_estimates(self.file, self.notes)
 
     def _patience(self) -> list[Estimate]:
         n = len(self.file.patient_ids)

@@ -1,7 +1,7 @@
 """Fitting a model to a history, and testing it by a replay and by a forecast of the last third."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import date, timedelta
 from functools import partial
@@ -79,15 +79,18 @@ def fit(
     path = file_for(history) if is_frame(history) else Path(history)
     file = _read(path, reading)
     reading.pop("market", None)
+    if "until" in reading and file.records:
+        reading["until"] = file.records.last_day
     table = {"name": policy} if isinstance(policy, str) else dict(policy)
-    request = Request(path.absolute(), reading, table, dict(changes or {}), seed)
+    request = Request(path.absolute(), reading, table, _dotted(changes or {}), seed)
     delay = request.changes.get("surgery.delay")
     schedule = Schedule.of(file, run_days, delay if type(delay) is int and delay >= 0 else None)
     models = _models(request, file, schedule)
     points = [_point(model.replay()) for model in models]
     checked = [*points, _point(models[0].forecast())]
     plugins = plugins_of(points)
-    identity = ["fit", fingerprint(checked), plugins.fingerprint(), code_fingerprint()]
+    given = sorted(request.changes)
+    identity = ["fit", fingerprint(checked), given, plugins.fingerprint(), code_fingerprint()]
     study = sha256(json.dumps(identity).encode()).hexdigest()
     if out is not None and not force:
         with claimed(Path(out), study, force=False):  # Now, and not after the trials.
@@ -126,6 +129,15 @@ def _check(run_days: float | None, replications: int, reading: Mapping[str, Any]
             f"{replications} replications give no range that holds 95% of them. Ask for at least "
             f"{FEWEST_REPLICATIONS}."
         )
+
+
+def _dotted(changes: Mapping[str, Any]) -> Keys:
+    """A whole table stands for its keys, so that it replaces no estimate that it does not name."""
+    dotted = {}
+    for key, value in changes.items():
+        is_table = isinstance(value, Mapping) and key in ("arrivals", "departures", "surgery")
+        dotted |= {f"{key}.{inner}": value[inner] for inner in value} if is_table else {key: value}
+    return dotted
 
 
 def _read(path: Path, options: Mapping[str, Any]) -> PoolFile:
@@ -168,7 +180,7 @@ def _point(keys: Keys) -> Point:
     return Scenario(**keys).points[0]
 
 
-def _with_failure(models: Sequence[Fitted], runner: BatchRunner, tell: Any) -> list[Fitted]:
+def _with_failure(models: Sequence[Fitted], runner: BatchRunner, tell: Callable[[int], None]) -> list[Fitted]:
     transplants = np.full((len(models), TRIALS), np.nan)
     tell(0)
     for finished in runner.run([Batch(i, 1, TRIALS) for i in range(len(models))]):
