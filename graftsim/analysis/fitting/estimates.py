@@ -49,7 +49,9 @@ class Estimate:
         shape = events + 0.5
         low, high = gammaincinv(shape, [0.025, 0.975]) / exposure
         mean, sd = shape / exposure, sqrt(shape) / exposure
-        return cls(key, events / exposure, source, low if events else 0, high, mean, sd, float(events))
+        return cls(
+            key, events / exposure, source, low if events else 0, high, mean, sd, float(events)
+        )
 
 
 def arrival_estimates(file: PoolFile, notes: list[str]) -> list[Estimate]:

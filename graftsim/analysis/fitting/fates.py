@@ -116,7 +116,7 @@ class Window:
         apart = {name: who for name, who in fates.groups.items() if name.startswith("registered=")}
         for name, members in (apart or {"all": came}).items():
             yield from self._shares(fates, got, name, members)
-        yield from self._by_run(fates, np.sort(fates.end[got]))
+        yield from self._by_run(fates, got)
 
     def _by_year(self, fates: Fates, transplants: Ints) -> Iterator[Figure]:
         ends = [end for end in self.schedule.year_ends(self.last) if end >= self.first]
@@ -137,14 +137,24 @@ class Window:
             people = max(int(followed.sum()), 1)
             yield Figure(f"transplanted_within_{words}", name, count / people, 1 / people, people)
 
-    def _by_run(self, fates: Fates, transplants: Ints) -> Iterator[Figure]:
+    def _by_run(self, fates: Fates, got: Bools) -> Iterator[Figure]:
         schedule = self.schedule
         runs = range(schedule.runs_in(self.first - 1) + 1, schedule.runs_in(self.last) + 1)
         surgeries = [schedule.surgery_of(run) for run in runs]
-        so_far = transplants.searchsorted(surgeries, "right")
+
+        def in_each_run(members: Bools | bool) -> Ints:
+            return np.diff(np.sort(fates.end[got & members]).searchsorted([0, *surgeries], "right"))
+
         if len(runs) >= _FEWEST_RUNS and 4 * schedule.spread <= schedule.run_days:
-            # Swaps alone never give an odd number, and the total would not tell them from failures.
-            yield Figure("odd_runs", "all", np.sum(np.diff(so_far, prepend=0) % 2))
+            # A narrower rule looks like more failures in every total. But swaps never give an odd
+            # number, and a place that matches only at home never has a transplant by itself.
+            yield Figure("odd_runs", "all", np.sum(in_each_run(True) % 2))
+            for place in ("hospital", "region"):
+                homes = [who for name, who in fates.groups.items() if name.startswith(f"{place}=")]
+                if len(homes) > 1:
+                    lone = sum(np.sum(in_each_run(members) == 1) for members in homes)
+                    yield Figure(f"lone_in_{place}", "all", lone)
+        so_far = in_each_run(True).cumsum()
         for position in reversed(range(len(runs) - 1, -1, -(len(runs) // _MOST_POINTS + 1))):
             day = str(schedule.last_day_of(surgeries[position]))
             yield Figure("waiting_path", day, fates.waiting_after(surgeries[position]))

@@ -16,9 +16,17 @@ _MEASURES = {
     "arrivals": "patients who came",
     "waiting": "patients waiting",
     "odd_runs": "runs with an odd number of transplants",
+    "lone_in_hospital": "transplants that were their hospital's only one in a run",
+    "lone_in_region": "transplants that were their region's only one in a run",
     "transplanted_within_1_year": "share transplanted within a year",
     "transplanted_within_2_years": "share transplanted within two years",
 }
+_NARROWER = {
+    "odd_runs": "So few odd numbers suggest swaps alone. Try --policy two-way.",
+    "lone_in_hospital": "Hospitals seem to match at home. Try --policy hospital-first.",
+    "lone_in_region": "Regions seem to match at home. Try --policy regional.",
+}
+"""What too few of each may mean."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,11 @@ class Verdict:
     def headline(self) -> str:
         if not self.reproduces:
             return "The model does not fit this programme. Draw no recommendation from it yet."
+        if self._absorbs and (self.forecast is None or self.forecast.passed):
+            return (
+                "The model fits the records only if very many grafts are called off. Unless they "
+                "are, its rule is not the programme's."
+            )
         if self.forecast is None:
             return "The model fits the records, but they are too few to test a forecast on."
         if not self.forecast.passed:
@@ -83,8 +96,7 @@ class Verdict:
         yield (
             f"The total of transplants is no test: it is met by choosing the chance that a graft "
             f"is called off, {failure['value']:.0%} (95% interval {failure['low']:.0%} to "
-            f"{failure['high']:.0%}). That chance also absorbs whatever else the model lacks"
-            + (", and one so high suggests that it does." if self._absorbs else ".")
+            f"{failure['high']:.0%}). That chance also absorbs whatever else the model lacks."
         )
 
     @property
@@ -115,9 +127,9 @@ class Verdict:
             )
             return
         replay = self.replay.partings
-        odd = replay[replay["measure"] == "odd_runs"]
-        if len(odd) and not odd["observed"].item():
-            yield "Every run had an even number of transplants, as swaps do. Try --policy two-way."
+        for measure in replay["measure"][replay["gap"] < 0]:
+            if measure in _NARROWER:
+                yield _NARROWER[measure]
         if self.failure and self.failure["low"] is None:
             if self.failure["value"] < _HIGH_FAILURE:
                 yield (

@@ -18,6 +18,8 @@ _PATHS = {"waiting_path": "patients waiting", "transplants_path": "transplants s
 _SHORT = {
     "arrivals": "Patients who came",
     "odd_runs": "Runs with an odd number",
+    "lone_in_hospital": "A hospital's only one in a run",
+    "lone_in_region": "A region's only one in a run",
     "transplanted_within_1_year": "Within a year",
     "transplanted_within_2_years": "Within two years",
     "transplanted_elsewhere": "Transplanted elsewhere",

@@ -76,7 +76,7 @@ def fit(
             "the fitted scenarios point to the history, so it must be a file. Save the DataFrame, "
             "as in frame.to_csv('history.csv', index=False), and give that."
         )
-    path = file_for(history) if is_frame(history) else Path(history)
+    path = Path(file_for(history) if is_frame(history) else history)
     file = _read(path, reading)
     reading.pop("market", None)
     if "until" in reading and file.records:
@@ -180,7 +180,9 @@ def _point(keys: Keys) -> Point:
     return Scenario(**keys).points[0]
 
 
-def _with_failure(models: Sequence[Fitted], runner: BatchRunner, tell: Callable[[int], None]) -> list[Fitted]:
+def _with_failure(
+    models: Sequence[Fitted], runner: BatchRunner, tell: Callable[[int], None]
+) -> list[Fitted]:
     transplants = np.full((len(models), TRIALS), np.nan)
     tell(0)
     for finished in runner.run([Batch(i, 1, TRIALS) for i in range(len(models))]):

@@ -41,7 +41,7 @@ def test_a_rate_has_the_interval_of_a_gamma_distribution():
 @pytest.mark.parametrize(("growth", "words"), [(1, None), (0.6, "rose"), (1.5, "fell")])
 def test_arrivals_that_rise_or_fall_are_taken_from_the_last_year(growth, words):
     arrival, notes = (DAYS * np.linspace(0, 0.9999, 600) ** growth).astype(int), []
-    (rate,) = estimates.arrival_estimates(history(arrival, arrival + DAYS, "died"), notes)
+    (rate,) = estimates.arrival_estimates(history(arrival, arrival + 9, "died"), notes)
     assert [words in note for note in notes] == ([True] if words else [])
     assert rate.value == pytest.approx(np.sum(arrival >= DAYS - 365) if words else 600 / 5.98, 0.01)
 
