@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from graftsim.environment.record import (
     Coded,
     Columns,
     Record,
+    per_period,
+    queue_of,
 )
 from graftsim.environment.settings.market import Settings
 from graftsim.matching.arrays import Ints
@@ -26,6 +29,16 @@ from graftsim.matching.traits import Trait, shareable
 _TRANSPLANTED, _DEPARTED, _WAITING = range(len(OUTCOMES))
 _KINDS = tuple(kind.label for kind in Kind)
 _ORGANS = tuple(organ.name.lower() for organ in Organ)
+
+
+class _Grafts(NamedTuple):
+    period: Ints
+    exchange: Ints
+    kind: Ints
+    size: Ints
+    stage: Ints
+    donor: Ints
+    patient: Ints
 
 
 class EventLog:
@@ -90,10 +103,30 @@ class EventLog:
 
     def record(self, last: int = 0, saw_the_end: bool = False) -> Record:
         """The tables of the periods up to the last."""
-        history = self.history
+        history, grafts = self.history, self._grafts()
+        rows, traits = (
+            np.flatnonzero(history.patients.arrival <= last),
+            history.cohort.patients.traits,
+        )
+        tables = {
+            "patients": self._patient_table(grafts, rows, last),
+            "grafts": self._graft_table(grafts),
+        }
+        tables["periods"] = _period_table(Record(tables, {}), last)
+        if self._second_choices:
+            self._add_second_choices(tables, grafts, rows, last)
+        _add_traits(tables["patients"], traits, rows)
+        _add_traits(tables["grafts"], history.cohort.donors.traits, grafts.donor, "donor_")
+        levels = {
+            name: Coded(trait.codes[rows], trait.level_names)
+            for name, trait in shareable(traits).items()
+            if trait.levels
+        }
+        return Record(tables, dict(self._counts), levels, self._accounts, saw_the_end, history)
+
+    def _patient_table(self, grafts: _Grafts, rows: Ints, last: int) -> Columns:
+        history, (*_, stage, donor, patient) = self.history, grafts
         people, stays, places = history.cohort.patients, history.patients, history.places
-        grafts = self._grafts()
-        period, _, _, _, stage, donor, patient = grafts
         ended, *ending = np.array(self._endings, np.int64).reshape(-1, 4).T
 
         end, outcome, venue, route, stages = np.full((5, len(people)), -1)
@@ -106,7 +139,6 @@ class EventLog:
         route[patient[foreign]] = ROUTES.index("exchange")
         wait = np.where(end < 0, last, end) - stays.arrival + (route < 0)
 
-        rows = np.flatnonzero(stays.arrival <= last)
         patients: Columns = {
             "patient": rows,
             "id": _ids(rows, history.patient_ids),
@@ -128,43 +160,24 @@ class EventLog:
             patients["cause"] = Coded(causes[rows], CAUSES)
         if history.waited.any():
             patients["waited_before"] = history.waited[rows]
-        graft_table = self._graft_table(grafts)
-        events = {
-            "arrivals": stays.arrival[rows],
-            "transplants": end[route >= 0],
-            "direct": end[route == ROUTES.index("direct")],
-            "exchange": end[route == ROUTES.index("exchange")],
-            "departed": end[outcome == _DEPARTED],
-            "waiting_list": period[~received],
-        }
-        if self._second_choices:
-            second = is_second_choice(history.cohort, DIRECT, donor, patient)
-            second &= received & ~self._split[stage]
-            graft_table["second_choice"] = second.astype(np.int64)
-            patients["second_choice"] = np.isin(rows, patient[second]).astype(np.int64)
-            if history.market.name == "liver":
-                owners = history.cohort.donors.patient[donor[second]]
-                patients["donor_second_choice"] = np.isin(rows, owners).astype(np.int64)
-            events["second_choice_grafts"] = period[second]
-        _add_traits(patients, people.traits, rows)
-        _add_traits(graft_table, history.cohort.donors.traits, donor, "donor_")
-        periods = {"period": np.arange(1, last + 1)}
-        periods |= {
-            name: np.bincount(when, minlength=last + 1)[1:] for name, when in events.items()
-        }
-        came, served, gone = (periods[name] for name in ("arrivals", "transplants", "departed"))
-        periods["queue"] = np.cumsum(came - served - gone) + gone
-        tables = {"patients": patients, "grafts": graft_table, "periods": {**periods}}
-        levels = {
-            name: Coded(trait.codes[rows], trait.level_names)
-            for name, trait in shareable(people.traits).items()
-            if trait.levels
-        }
-        return Record(tables, dict(self._counts), levels, self._accounts, saw_the_end, history)
+        return patients
 
-    def _grafts(self) -> tuple[Ints, ...]:
-        """Each graft's period, exchange, kind and size of exchange, stage, donor and patient."""
-        heads, people = [], []
+    def _add_second_choices(
+        self, tables: dict[str, Columns], grafts: _Grafts, rows: Ints, last: int
+    ) -> None:
+        cohort, (period, *_, stage, donor, patient) = self.history.cohort, grafts
+        second = is_second_choice(cohort, DIRECT, donor, patient)
+        second &= (patient >= 0) & ~self._split[stage]
+        tables["grafts"]["second_choice"] = second.astype(np.int64)
+        tables["periods"]["second_choice_grafts"] = per_period(period[second], last)
+        bearers = {"second_choice": patient[second]}
+        if self.history.market.name == "liver":
+            bearers["donor_second_choice"] = cohort.donors.patient[donor[second]]
+        for column, patients in bearers.items():
+            tables["patients"][column] = np.isin(rows, patients).astype(np.int64)
+
+    def _grafts(self) -> _Grafts:
+        heads, people = list[int](), list[int]()
         for period, exchange, stage in self._exchanges:
             kind, grafts = EXCHANGE_KINDS.index(exchange.kind), exchange.grafts
             heads += (period, kind, self._stages.index(stage.name), len(grafts))
@@ -177,9 +190,9 @@ class EventLog:
         exchange_of[patients] = number
         sizes = np.bincount(exchange_of[:-1] + 1, minlength=len(lengths) + 1)[1:]
         periods, kinds, stages = (column[number] for column in head)
-        return periods, number + 1, kinds, sizes[number], stages, donors, patients
+        return _Grafts(periods, number + 1, kinds, sizes[number], stages, donors, patients)
 
-    def _graft_table(self, grafts: tuple[Ints, ...]) -> Columns:
+    def _graft_table(self, grafts: _Grafts) -> Columns:
         history, places = self.history, self.history.places
         period, exchange, kind, size, stage, donor, patient = grafts
         owner = history.cohort.donors.patient[donor]
@@ -207,6 +220,22 @@ class EventLog:
             "donor_blood": Coded(history.cohort.donors.blood[donor], BLOOD),
             "patient_blood": Coded(np.append(history.cohort.patients.blood, -1)[patient], BLOOD),
         }
+
+
+def _period_table(record: Record, last: int) -> Columns:
+    arrival, end, outcome, route = (
+        record.array("patients", column) for column in ("arrival", "period", "outcome", "route")
+    )
+    events = {
+        "arrivals": arrival,
+        "transplants": end[route >= 0],
+        **{name: end[route == code] for code, name in enumerate(ROUTES)},
+        "departed": end[outcome == _DEPARTED],
+        "waiting_list": record.array("grafts", "period")[record.array("grafts", "patient") < 0],
+    }
+    counts = {name: per_period(when, last) for name, when in events.items()}
+    queue = queue_of(counts["arrivals"], counts["transplants"], counts["departed"])
+    return {"period": np.arange(1, last + 1), **counts, "queue": queue}
 
 
 def _add_traits(table: Columns, traits: Mapping[str, Trait], rows: Ints, prefix: str = "") -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from graftsim.matching.arrays import Floats, Ints
@@ -23,6 +24,16 @@ class Coded(NamedTuple):
 
 Columns = dict[str, NDArray[Any] | Coded]
 """Columns of equal length. In a column of whole numbers, -1 stands for none."""
+
+
+def per_period(when: Ints, last: int) -> Ints:
+    """How many of these events fell in each period from 1 to the last."""
+    return np.bincount(when, minlength=last + 1)[1:]
+
+
+def queue_of(arrivals: Ints, served: Ints, departed: Ints) -> Ints:
+    """How many each period left unserved, counting those who then departed."""
+    return np.asarray(np.cumsum(arrivals - served - departed) + departed)
 
 
 class Accounts(NamedTuple):

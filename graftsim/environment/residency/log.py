@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from graftsim.agents.residency import Doctor, NationalMatch
-from graftsim.environment.record import Coded, Columns, Record
+from graftsim.environment.record import Coded, Columns, Record, per_period, queue_of
 from graftsim.environment.residency.doctors import Doctors
 from graftsim.matching.arrays import Ints
 
@@ -47,8 +47,7 @@ class StaffingLog:
             "rank": np.where(placed, rank, -1),
         }
         arrivals, placements, departures = (
-            np.bincount(when, minlength=last + 1)[1:]
-            for when in (arrival, end[placed], end[departed])
+            per_period(when, last) for when in (arrival, end[placed], end[departed])
         )
         census = np.array(self._regions, np.int64).reshape(-1, len(_BY_REGION))
         national = census.reshape(last, len(self.quotas.regions), len(_BY_REGION)).sum(1)
@@ -57,7 +56,7 @@ class StaffingLog:
             "arrivals": arrivals,
             "placements": placements,
             "departed": departures,
-            "queue": np.cumsum(arrivals - placements - departures) + departures,
+            "queue": queue_of(arrivals, placements, departures),
             **dict(zip(_BY_REGION, national.T, strict=True)),
         }
         hired = np.flatnonzero(placed)[end[placed].argsort(kind="stable")]
