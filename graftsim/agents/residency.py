@@ -1,6 +1,5 @@
 """The agents of the residency market: doctors, and the three levels that hold quota."""
 
-from collections.abc import Sequence
 from typing import Any, Literal, Protocol
 
 from mesa import Agent
@@ -29,30 +28,28 @@ class Doctor(Agent):  # type: ignore[misc]
     """The periods that have ended with her not yet placed."""
 
     def __init__(
-        self, model: Any, number: int, choices: Sequence[int], standing: Sequence[float]
+        self, organiser: "NationalMatch", number: int, choices: list[int], standing: list[float]
     ) -> None:
-        model.note(self)
+        organiser.model.note_person(self)
+        self.organiser, organiser.applicants[number] = organiser, self
         self.number, self.choices, self.standing = number, choices, standing
 
     def __repr__(self) -> str:
         return f"<Doctor {self.number}: {self.state}>"
-
-    def apply(self, organiser: "NationalMatch") -> None:
-        organiser.applicants[self.number] = self
 
     def take_post(self, hospital: "TrainingHospital") -> None:
         if hospital.number not in self.choices:
             raise RuleError(f"doctor {self.number} did not list hospital {hospital.name}")
         self.state, self.hospital = "in post", hospital
 
-    def give_up(self, organiser: "NationalMatch") -> None:
+    def give_up(self) -> None:
         if self.state == "waiting":
-            del organiser.applicants[self.number]
+            del self.organiser.applicants[self.number]
             self.state = "departed"
 
     def remove(self) -> None:
         """Take her out of the model: she gives up applying, or leaves her post early."""
-        self.give_up(self.model.organiser)
+        self.give_up()
         self.finish()
         super().remove()
 

@@ -28,25 +28,19 @@ class Log(Protocol):
 
 
 class SurgeryRules(Protocol):
-    @property
-    def delay(self) -> int: ...
+    delay: int
+    recourse: bool
+    retest: bool
+
     @property
     def failure(self) -> FailureChance: ...
-    @property
-    def recourse(self) -> bool: ...
-    @property
-    def retest(self) -> bool: ...
 
 
 class ChainRules(Protocol):
-    @property
-    def patience(self) -> int: ...
-    @property
-    def bridge_donors(self) -> bool: ...
-    @property
-    def bridge_patience(self) -> int | None: ...
-    @property
-    def renege(self) -> float: ...
+    patience: int
+    bridge_donors: bool
+    bridge_patience: int | None
+    renege: float
 
 
 class World(Protocol):

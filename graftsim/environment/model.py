@@ -35,18 +35,18 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         *more: Any,
     ) -> None:
         self._noted: list[mesa.Agent] = []
-        self.note: Callable[[mesa.Agent], None] = self._noted.append
+        self.note_person: Callable[[mesa.Agent], None] = self._noted.append
         """What a person calls in place of `Agent.__init__`."""
         super().__init__(rng=rng)
         self.periods = settings.periods
         self.env = Clock(settings.periods)
-        self.market = market(self, settings, drawn, policy, *more)
+        self._market = market(self, settings, drawn, policy, *more)
         mesa_internals.step_only_while(self, lambda: self.period < self.periods)
 
     def __getattr__(self, name: str) -> Any:
-        if "market" not in vars(self) or not hasattr(self.market, name):
+        if "_market" not in vars(self) or not hasattr(self._market, name):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        return getattr(self.market, name)
+        return getattr(self._market, name)
 
     @property
     def period(self) -> int:
@@ -67,11 +67,11 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
     def totals(self) -> dict[str, int]:
         """The running totals that a `DataCollector` keeps."""
-        return self.market.totals()
+        return self._market.totals()
 
     def record(self) -> Record:
         """The tables of what has happened so far."""
-        return self.market.record()
+        return self._market.record()
 
     def release(self) -> None:
         """Let the model be collected."""
@@ -84,7 +84,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         a study.
         """
         self.release()
-        self.market.discard()
+        self._market.discard()
         self.__dict__.clear()
 
     # Numbering people and keeping Mesa's sets of them would take a third of a replication, and a
@@ -92,10 +92,10 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
     def register_agents(self) -> None:
         """Hand Mesa the people so far, and each later one as she arrives."""
-        self.note = partial(mesa.Agent.__init__, model=self)
+        self.note_person = partial(mesa.Agent.__init__, model=self)
         noted, self._noted = self._noted, []
         for person in noted:
-            self.note(person)
+            self.note_person(person)
 
     @property
     def agents(self) -> Any:

@@ -161,7 +161,7 @@ class OrganMarket:
 
     def _arrange(self, round_: Round) -> None:
         hospitals = [h for region in round_.regions for h in self.regions[region].hospitals]
-        hosts: list[tuple[Organiser, list[Hospital]]] = [(self.organiser, hospitals)]
+        hosts: list[tuple[Organiser, list[Centre]]] = [(self.organiser, hospitals)]
         if round_.level == "region":
             hosts = [(self.regions[round_.regions[0]], hospitals)]
         elif round_.level == "hospital":

@@ -1,7 +1,7 @@
 """What policies are told of the future: the rates, the people in general, and the past."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from hashlib import sha256
@@ -51,29 +51,16 @@ class Forecast:
     """A population to rehearse with. Those that draw the same people are equal.
 
     One that is `learnt_from` another has its own rates, but borrows the other's rehearsals.
-    `files` are the digests of the population's files, if they have been read already.
     """
 
-    def __init__(
-        self,
-        population: Population,
-        learnt_from: "Forecast | None" = None,
-        files: Sequence[bytes] = (),
-    ) -> None:
+    def __init__(self, population: Population, learnt_from: "Forecast | None" = None) -> None:
         self.population = population = population.without_added_donors()
         self.learnt_from = learnt_from
-        self._going_on: dict[int, Forecast] = {}
-        if learnt_from:
-            return
-        settings = population.settings
-        unused = {"seed", "warm_up", "outcomes"}
-        if not settings.departures.by_trait and not settings.compatible_pairs.require:
-            unused.add("traits")
-        described = settings.model_dump_json(
-            exclude=dict.fromkeys(unused, True) | {"departures": {"notice"}}
-        ).encode()
-        self._files = files or [sha256(p.read_bytes()).digest() for p in population.files.values()]
-        self._identity: Hashable = described, *self._files
+        if learnt_from is None:
+            unused = dict.fromkeys(("seed", "periods", "warm_up", "outcomes"), True)
+            keys = population.settings.model_dump_json(exclude=unused | {"departures": {"notice"}})
+            files = [sha256(path.read_bytes()).digest() for path in population.files.values()]
+            self._identity: Hashable = keys, *files
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Forecast) and self._identity == other._identity
@@ -81,20 +68,12 @@ class Forecast:
     def __hash__(self) -> int:
         return hash(self._identity)
 
-    def going_on(self, every: int) -> "Forecast":
-        """The same, for as long as it takes to learn of a programme that does not end."""
-        rate = self.population.settings.arrivals.per_period
-        periods = max(_REHEARSED_RUNS * every, math.ceil(_REHEARSED_PEOPLE / rate) if rate else 1)
-        if every not in self._going_on:
-            longer = self.population.lasting(min(periods, MAX_PERIODS))
-            self._going_on[every] = Forecast(longer, files=self._files)
-        return self._going_on[every]
-
-    def histories(self) -> Iterator[History]:
+    def histories(self, periods: int | None = None) -> Iterator[History]:
         """They are the same under every seed, and share no draw with any replication."""
+        population = self.population.lasting(periods) if periods else self.population
         for number in count():
-            history = self.population.draw(partial(_rehearsal, number))
-            yield _later_arrivals(history) if self.population.settings.arrivals.initial else history
+            history = population.draw(partial(_rehearsal, number))
+            yield _later_arrivals(history) if population.settings.arrivals.initial else history
 
 
 class RunOutlook:
@@ -145,20 +124,19 @@ class RunOutlook:
         compatible_pairs: bool = False,
     ) -> Floats:
         forecast = self._forecast.learnt_from or self._forecast
-        if self._settings.arrivals.replay:
-            forecast = self._from_the_past(pool.period)[0]
-        if self._settings.warm_up:
-            forecast = forecast.going_on(self._every)
-        rehearsed = forecast.population.settings
-        rules = self._settings if self._settings.arrivals.replay else rehearsed
-        calendar = calendar_of(rules, self._every, compatible_pairs)
+        rules = forecast.population.settings
+        if rules.arrivals.replay:
+            forecast, rules = self._from_the_past(pool.period)[0], self._settings
         calendar = replace(
-            calendar,
-            periods=rehearsed.periods,
+            calendar_of(rules, self._every, compatible_pairs),
             delay=0,
             second_choice=self._routes.option,
             fallback_patience=rules.second_choice.patience,
         )
+        if self._settings.warm_up:
+            rate = forecast.population.settings.arrivals.per_period or math.inf
+            periods = max(_REHEARSED_RUNS * self._every, math.ceil(_REHEARSED_PEOPLE / rate))
+            calendar = replace(calendar, periods=min(periods, MAX_PERIODS))
         limits, by_stay = Limits.of(max_size, max_chain), self._settings.departures.tell_stays_apart
         fitted = _fitted(forecast, calendar, limits, self._share, by_stay)
         if fitted not in self._values:
@@ -203,19 +181,19 @@ class RunOutlook:
     def _from_the_past(self, period: int) -> tuple[Forecast, float]:
         """A replay states no rates, and its file is the future. So the rates so far are taken,
         with the market's default calibration. Rounding them keeps the fits few."""
-        stays, settings = self._history.patients, self._settings
+        stays = self._history.patients
         arrived = stays.arrival <= period
         exposure = (np.minimum(stays.departure + 1, period) - stays.arrival)[arrived].sum()
         leaving = ((stays.departure < period).sum() + 1) / (exposure + _PRIOR_STAY)
         per_period = _rounded(arrived.sum() / period, 4)
         rate = min(_rounded(leaving / 0.05, 4) * 0.05, 1) if leaving > 0.01 else 0
-        return _usual(settings.market, settings.periods, per_period, rate), float(leaving)
+        return _usual(self._settings.market, per_period, rate), float(leaving)
 
 
 @lru_cache(maxsize=16)
-def _usual(market: str, periods: int, per_period: float, rate: float) -> Forecast:
+def _usual(market: str, per_period: float, rate: float) -> Forecast:
     arrivals, departures = Arrivals(per_period=per_period), Departures(rate=rate)
-    settings = Settings(market=market, periods=periods, arrivals=arrivals, departures=departures)
+    settings = Settings(market=market, arrivals=arrivals, departures=departures)
     return Forecast(Population(settings))
 
 
@@ -223,7 +201,7 @@ def _usual(market: str, periods: int, per_period: float, rate: float) -> Forecas
 def _fitted(
     forecast: Forecast, calendar: Calendar, limits: Limits, share: float, by_stay: bool
 ) -> Potentials:
-    return Potentials(forecast.histories(), calendar, limits, share, by_stay)
+    return Potentials(forecast.histories(calendar.periods), calendar, limits, share, by_stay)
 
 
 def _later_arrivals(history: History) -> History:

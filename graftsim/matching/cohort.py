@@ -214,13 +214,9 @@ class Cohort:
     def single_donors(self) -> Ints:
         return np.flatnonzero(self.donors.patient < 0)
 
-    @property
+    @cached_property
     def by_quality(self) -> "Cohort":
         """The same people, whose grafts last by their quality whatever the scenario says."""
-        return self if self.graft_years is None else self._by_quality
-
-    @cached_property
-    def _by_quality(self) -> "Cohort":
         return replace(self, graft_years=None)
 
     def by_donor(self, of_patients: Ints, of_single_donors: Ints) -> Ints:

@@ -2,18 +2,19 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING, Any, NoReturn
 from zlib import crc32
 
 import numpy as np
-from numpy.typing import NDArray
 
 from graftsim.errors import TooLargeError, suggest
 from graftsim.matching import quality
-from graftsim.matching.arrays import Bools, Floats, Ints, cached, no_one
+from graftsim.matching.arrays import Bools, Floats, Ints, Names, no_one
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import chances, remembered_suits, suit_matrix
+from graftsim.matching.history import Places
 from graftsim.matching.homes import Homes
 from graftsim.matching.markets import EXCHANGE, Kind, Stage
 from graftsim.matching.outlook import Outlook
@@ -93,17 +94,17 @@ class Pool:
         pool = replace(self, stage=stage)
         return pool.only(self.cohort.donor_count[self.patients] > 1) if stage.split else pool
 
-    @cached
+    @cached_property
     def donors(self) -> Ints:
         """The patients' donors, patient by patient, and then the single donors."""
         return self._donors_and_owners[0]
 
-    @cached
+    @cached_property
     def owner(self) -> Ints:
         """For each donor, the position of her patient in `patients`; -1 for a single donor."""
         return self._donors_and_owners[1]
 
-    @cached
+    @cached_property
     def _donors_and_owners(self) -> tuple[Ints, Ints]:
         table = self.cohort.donor_table.take(self.patients, 0)
         donors, owner = table.ravel(), np.arange(len(table)).repeat(table.shape[1])
@@ -115,7 +116,7 @@ class Pool:
             owner = np.concatenate([owner, np.full(len(self.single_donors), -1)])
         return donors, owner
 
-    @cached
+    @cached_property
     def suits(self) -> Bools:
         """[donor, patient]: whether the graft may be made. A split stage's sizes must also add up.
 
@@ -141,7 +142,7 @@ class Pool:
             return self.compatible | self.second_fallback
         return self.compatible
 
-    @cached
+    @cached_property
     def _grafts(self) -> tuple[Bools, Bools | None, Bools | None]:
         if len(self.donors) * len(self.patients) > MAX_POOL_PAIRS:
             raise TooLargeError(
@@ -200,25 +201,27 @@ class Pool:
         return TraitValues(self.cohort.donors.traits, self.donors, "donor")
 
     @property
-    def hospital(self) -> NDArray[np.str_]:
+    def hospital(self) -> Names:
         """The name of each patient's hospital."""
-        return self._homes.hospital_names(self._homes.patients[self.patients])
+        return self._places(self.patients, "patients")[0]
 
     @property
-    def region(self) -> NDArray[np.str_]:
-        return self._homes.region_names(self._homes.patients[self.patients])
+    def region(self) -> Names:
+        return self._places(self.patients, "patients")[1]
 
     @property
-    def donor_hospital(self) -> NDArray[np.str_]:
-        return self._homes.hospital_names(self._homes.donors[self.donors])
+    def donor_hospital(self) -> Names:
+        return self._places(self.donors, "donors")[0]
 
     @property
-    def donor_region(self) -> NDArray[np.str_]:
-        return self._homes.region_names(self._homes.donors[self.donors])
+    def donor_region(self) -> Names:
+        return self._places(self.donors, "donors")[1]
 
-    @property
-    def _homes(self) -> Homes:
-        return self.homes or Homes.all_in_one(self.cohort)
+    def _places(self, people: Ints, side: str) -> tuple[Names, Names]:
+        places, home = Places(), np.zeros(len(people), np.int64)
+        if self.homes:
+            places, home = self.homes.places, getattr(self.homes, side)[people]
+        return np.take(places.hospitals, home), np.take(places.regions, places.region_of[home])
 
     @property
     def wait(self) -> Ints:

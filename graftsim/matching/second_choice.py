@@ -176,7 +176,7 @@ def meets_requirement(cohort: Cohort, donors: Ints, patients: Ints) -> Bools:
         better &= _beats(
             graft_years(cohort.by_quality, donors[:, None], patients), could_give, more_years
         )
-    return own | better
+    return np.asarray(own | better)
 
 
 def _beats(worth: Floats, own: Bools, margin: float) -> Bools:

@@ -1,7 +1,6 @@
 """One replication of the residency market under one policy."""
 
 from collections.abc import Generator
-from functools import partial
 
 import mesa
 import numpy as np
@@ -24,7 +23,7 @@ class ResidencyMarket:
     def __init__(
         self, model: mesa.Model, settings: Settings, drawn: Doctors, policy: PolicyTable
     ) -> None:
-        self.model, self.drawn = model, drawn
+        self.drawn = drawn
         self.clock: Clock = model.env
         self.name, self.every = policy["name"], policy.get("every", 1)
         self.policy = Round("nation", drawn.quotas.regions, table=policy).policy()
@@ -51,6 +50,7 @@ class ResidencyMarket:
         return self.log.record(self.doctors)
 
     def discard(self) -> None:
+        self.organiser.applicants.clear()
         self.__dict__.clear()
 
     def _periods(self) -> Generator[simpy.Event, None, None]:
@@ -70,11 +70,8 @@ class ResidencyMarket:
     def _arrive(self, number: int) -> None:
         drawn = self.drawn
         choices, standing = drawn.choices[number].tolist(), drawn.standing[number].tolist()
-        doctor = Doctor(self.model, number, choices, standing)
-        self.doctors.append(doctor)
-        doctor.apply(self.organiser)
-        give_up = partial(doctor.give_up, self.organiser)
-        self.clock.at(drawn.departure.item(number), DEPARTURES, give_up)
+        self.doctors.append(Doctor(self.organiser, number, choices, standing))
+        self.clock.at(drawn.departure.item(number), DEPARTURES, self.doctors[-1].give_up)
 
     def _match_run(self, period: int) -> None:
         try:
