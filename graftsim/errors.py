@@ -34,6 +34,14 @@ class PluginError(GraftsimError):
     """An error in a user's own code. In one process, the original is its `__cause__`."""
 
 
+def must_know(key: str, sort: str, names: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse the first of the names under a key that is no known one of its sort."""
+    choices = dict.fromkeys(known)
+    for name in names:
+        if name not in choices:
+            raise InputError(f"{key} names the unknown {sort} '{name}'. {suggest(name, choices)}")
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence to follow "unknown ...": the nearest known name, or else the choices."""
     names = list(known)

@@ -15,9 +15,7 @@ def command(
         Path | None,
         typer.Option(help="The results folder.", metavar="DIR", show_default="results/SCENARIO"),
     ] = None,
-    replications: Annotated[
-        int | None, typer.Option(help="In place of the scenario's number.", metavar="N")
-    ] = None,
+    replications: studies.Replications = None,
     precision: Annotated[
         float | None,
         typer.Option(

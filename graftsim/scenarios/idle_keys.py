@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from graftsim.environment.populations.catalogue import DEFAULT_POPULATION
 from graftsim.environment.populations.population import Population
 from graftsim.environment.populations.user_pools import READING_KEYS
+from graftsim.environment.settings.departures import Departures
 from graftsim.environment.settings.market import Settings
 from graftsim.errors import InputError
 from graftsim.matching.markets import MARKETS, Kind
@@ -23,40 +24,31 @@ if TYPE_CHECKING:
 _Idle = Iterator[tuple[str, str]]
 """Keys or tables, each with what it lacks, or with the circumstance in which it does nothing."""
 
-_ORGANS = tuple(MARKETS)
-ONLY_IN = {
-    "population": _ORGANS,
-    "compatibility": _ORGANS,
-    "arrivals.compatible_pairs": ("kidney",),
-    "arrivals.single_donors": ("kidney",),
-    "arrivals.single_patients": ("kidney",),
-    "arrivals.slk_share": ("liver-kidney",),
-    "arrivals.mix": ("liver-kidney",),
-    "arrivals.replay": _ORGANS,
-    "arrivals.resample": _ORGANS,
-    "arrivals.tried_size": _ORGANS,
-    "traits": _ORGANS,
-    "departures.by_wait": _ORGANS,
-    "departures.by_trait": _ORGANS,
-    "departures.by_region": _ORGANS,
-    "departures.per_year": _ORGANS,
-    "departures.relative_by_pra": _ORGANS,
-    "departures.relative_by_years": _ORGANS,
-    "departures.notice": _ORGANS,
-    "unavailability": _ORGANS,
-    "surgery": _ORGANS,
-    "chains": ("kidney",),
-    "compatible_pairs": ("kidney",),
-    "geography.allocation": _ORGANS,
-    "geography.populations": _ORGANS,
-    "geography.distances": _ORGANS,
-    "second_choice.blood_incompatible": ("kidney",),
-    "second_choice.right_lobe": ("liver",),
-    "second_choice": ("kidney", "liver"),
-    "outcomes": _ORGANS,
-    "slots": _ORGANS,
-    "residency": ("residency",),
+_OF_MARKETS = {
+    tuple(MARKETS): (
+        *(
+            "population",
+            "compatibility",
+            "traits",
+            "unavailability",
+            "surgery",
+            "slots",
+            "outcomes",
+        ),
+        *(f"arrivals.{key}" for key in ("replay", "resample", "tried_size")),
+        *(f"departures.{key}" for key in Departures.model_fields if key not in ("rate", "by_kind")),
+        *(f"geography.{key}" for key in ("allocation", "populations", "distances")),
+    ),
+    ("kidney",): (
+        *("chains", "compatible_pairs", "second_choice.blood_incompatible"),
+        *(f"arrivals.{key}" for key in ("compatible_pairs", "single_donors", "single_patients")),
+    ),
+    ("liver",): ("second_choice.right_lobe",),
+    ("kidney", "liver"): ("second_choice",),
+    ("liver-kidney",): ("arrivals.slk_share", "arrivals.mix"),
+    ("residency",): ("residency",),
 }
+ONLY_IN = {key: markets for markets, keys in _OF_MARKETS.items() for key in keys}
 """The keys and tables that only some markets have."""
 _SWITCHED_ON_BY = {
     "surgery.recourse": ("surgery.crossmatch_failure", "surgery.delay"),

@@ -43,6 +43,8 @@ class Setup(Protocol):
 
     served: str
     """The metric that counts those whom it serves."""
+    is_forecast: bool
+    """Whether it starts from a programme's list of today."""
 
     @property
     def population(self) -> Population | DoctorPopulation: ...
@@ -77,6 +79,7 @@ class OrganSetup:
 
     def __init__(self, settings: Settings, folder: Path) -> None:
         self.population = Population(settings, folder)
+        self.is_forecast = self.population.is_forecast
         self._forecast = Forecast(self.population)
 
     @property
@@ -191,6 +194,7 @@ class OrganSetup:
 
 class ResidencySetup:
     served = "placements"
+    is_forecast = False
     model_arguments = ()
 
     def __init__(self, settings: Settings) -> None:

@@ -129,6 +129,11 @@ def code_fingerprint() -> str:
     return digest.hexdigest()
 
 
+def identity_of(*parts: object) -> str:
+    """A study's hash, of graftsim's code and of all else that its replications depend on."""
+    return sha256(json.dumps([*parts, code_fingerprint()]).encode()).hexdigest()
+
+
 @contextmanager
 def claimed(folder: Path, study: str | None, *, force: bool) -> Iterator[None]:
     """Sole use of the folder for this study. With `force`, earlier results are removed first."""

@@ -1,9 +1,8 @@
 """Whether sharing is an equilibrium, as a study that can be resumed and extended like any other."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from hashlib import sha256
+from functools import partial
 from math import isfinite
 from os import PathLike
 from pathlib import Path
@@ -25,13 +24,12 @@ from graftsim.policies.options import PolicyTable
 from graftsim.policies.strategies import find_strategy
 from graftsim.scenarios.cooperation import like_members
 from graftsim.scenarios.point import Point
-from graftsim.scenarios.resolved import fingerprint
 from graftsim.scenarios.scenario import Scenario
 from graftsim.scenarios.sweep import column_values
-from graftsim.studies.folder import Manifest, code_fingerprint, table_path
+from graftsim.studies.folder import table_path
 from graftsim.studies.pace import slow_parts
 from graftsim.studies.results import Incentives
-from graftsim.studies.running import as_scenario, run_study
+from graftsim.studies.running import as_scenario, manifest_of, run_study
 from graftsim.studies.store import row_groups
 from graftsim.studies.study import Progress, Study
 from graftsim.studies.summaries import joined, with_values, write_table
@@ -131,16 +129,9 @@ def _study_of(scenario: Scenario, asked: Sequence[str], tolerance: float) -> Stu
         IncentivesJob(i, point, list(_trials(point, deviations, plugins)))
         for i, point in enumerate(points)
     ]
-    identity = [fingerprint(points), values, deviations, plugins.fingerprint(), code_fingerprint()]
-    manifest: Manifest = {
-        "command": "incentives",
-        "name": scenario.name,
-        "description": scenario.description,
-        "seed": points[0].settings.seed,
-        "replications": scenario.replications,
+    manifest = manifest_of(scenario, "incentives", plugins, deviations) | {
         "strategies": [SHARE, *deviations],
         "tolerance": tolerance,
-        "study": sha256(json.dumps(["incentives", identity]).encode()).hexdigest(),
         "notes": list(dict.fromkeys(note for point in points for note in _notes(point))),
         "points": [
             {"values": swept, "members": {t.table["label"]: t.plan.groups for t in job.trials}}
@@ -150,9 +141,7 @@ def _study_of(scenario: Scenario, asked: Sequence[str], tolerance: float) -> Stu
     if len(kinds := {policy.members for policy in joint}) == 1:
         manifest["member"] = kinds.pop().removesuffix("s")
 
-    def finish(folder: Path) -> None:
-        _write_tables(folder, jobs, values, tolerance)
-
+    finish = partial(_write_tables, jobs=jobs, values=values, tolerance=tolerance)
     slow = slow_parts(
         [replace(job.point, policies=tuple(t.table for t in job.trials)) for job in jobs]
     )

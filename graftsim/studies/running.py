@@ -1,13 +1,11 @@
 """Running a scenario."""
 
-import json
 import shutil
 import tempfile
 import warnings
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from hashlib import sha256
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,7 +19,7 @@ from graftsim.scenarios.point import Point
 from graftsim.scenarios.resolved import fingerprint
 from graftsim.scenarios.scenario import Scenario
 from graftsim.scenarios.sweep import column_values
-from graftsim.studies.folder import LARGE_TABLES, ORGAN_TABLES, Manifest, code_fingerprint
+from graftsim.studies.folder import LARGE_TABLES, ORGAN_TABLES, Manifest, identity_of
 from graftsim.studies.job import PointJob, trait_columns
 from graftsim.studies.pace import slow_parts
 from graftsim.studies.precision import check_precision, conduct_until
@@ -106,21 +104,10 @@ def study_of(scenario: Scenario) -> Study:
     large: tuple[str, ...] = ORGAN_TABLES if points[0].settings.is_organ else LARGE_TABLES
     large = () if scenario.summaries_only else large
     plugins = plugins_of(points)
-    identity = [fingerprint(points), values, large, plugins.fingerprint(), code_fingerprint()]
-    manifest: Manifest = {
-        "command": "run",
-        "name": scenario.name,
-        "description": scenario.description,
-        "based_on": scenario.based_on,
-        "changes": scenario.changes,
+    manifest = manifest_of(scenario, "run", plugins, large) | {
         "question": scenario.question.manifest_entry(points[0]),
-        "inputs": scenario.inputs,
-        "uncertain": {key: each.as_given() for key, each in scenario.uncertain.items()},
         "market": points[0].settings.market,
-        "seed": points[0].settings.seed,
-        "replications": scenario.replications,
         "summaries_only": scenario.summaries_only,
-        "study": sha256(json.dumps(identity).encode()).hexdigest(),
         "notes": list(dict.fromkeys([*scenario.notes, *(n for p in points for n in p.notes)])),
         "points": [
             _manifest_entry(point, swept) for point, swept in zip(points, values, strict=True)
@@ -141,6 +128,23 @@ def study_of(scenario: Scenario) -> Study:
     )
 
 
+def manifest_of(scenario: Scenario, command: str, plugins: Plugins, *more: object) -> Manifest:
+    """What any study of a scenario says of it. `more` is whatever else decides its results."""
+    points, values = scenario.points, column_values(scenario.sweep)
+    return {
+        "command": command,
+        "name": scenario.name,
+        "description": scenario.description,
+        "based_on": scenario.based_on,
+        "changes": scenario.changes,
+        "inputs": scenario.inputs,
+        "uncertain": {key: each.as_given() for key, each in scenario.uncertain.items()},
+        "seed": points[0].settings.seed,
+        "replications": scenario.replications,
+        "study": identity_of(command, fingerprint(points), values, plugins.fingerprint(), *more),
+    }
+
+
 def plugins_of(points: Sequence[Point]) -> Plugins:
     """The users' own policies and strategies among those that the points name."""
     tables = [(point, table) for point in points for table in point.policies]
@@ -158,7 +162,7 @@ def _manifest_entry(point: Point, values: Mapping[str, Any]) -> dict[str, Any]:
         "periods": settings.periods,
         "period_days": settings.period_days,
         "start": settings.start and settings.start.isoformat(),
-        "forecast": getattr(point.population, "is_forecast", False),
+        "forecast": point.setup.is_forecast,
         "measured_periods": settings.periods - settings.warm_up,
         "policies": [table["label"] for table in point.policies],
         "policy_names": [table["name"] for table in point.policies],

@@ -1,13 +1,14 @@
 """The distributions that calibrations are made of."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from graftsim.environment.settings.schema import Chance, Positive, Shares, Table, adding_up
+from graftsim.environment.settings.traits import Bell
 from graftsim.matching.arrays import Bools, Floats, Ints
 
 TRUNCATION = 3
@@ -58,13 +59,10 @@ class People(Table):
     blood: Blood
 
 
-class Spread(Table):
-    """A normal variable (`mean`, `sd`) or a log-normal one (`median`, `log_sd`)."""
+class Spread(Bell):
+    """One that stays positive, as a size does."""
 
     mean: Positive | None = None
-    sd: Annotated[float, Field(ge=0)] | None = None
-    median: Positive | None = None
-    log_sd: Annotated[float, Field(ge=0, le=2)] | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -73,12 +71,6 @@ class Spread(Table):
         if self.at(np.array([-TRUNCATION]))[0] <= 0:
             raise ValueError("three sd below the mean is not positive. Lower the sd")
         return self
-
-    def at(self, z: Floats) -> Floats:
-        """The values that lie z standard deviations from the centre."""
-        if self.mean is not None:
-            return self.mean + (self.sd or 0) * z
-        return (self.median or 0) * np.exp((self.log_sd or 0) * z)
 
 
 class BySex(Table):

@@ -26,10 +26,7 @@ class LungCalibration(Calibration):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        try:
-            adding_up([diagnosis.share for diagnosis in self.patients])
-        except ValueError as error:
-            raise ValueError(f"patients.share: {error}") from None
+        adding_up([diagnosis.share for diagnosis in self.patients], "patients.share")
         return self
 
     def mix(self, market: str, slk_share: float | None) -> dict[Kind, float]:

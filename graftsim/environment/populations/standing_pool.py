@@ -93,10 +93,7 @@ class StandingPoolCalibration(Calibration):
     @model_validator(mode="after")
     def _whole(self) -> Self:
         for column in ("blood_fits", "none_fits"):
-            try:
-                adding_up([getattr(band, column) for band in self.bands])
-            except ValueError as error:
-                raise ValueError(f"bands.{column}: {error}") from None
+            adding_up([getattr(band, column) for band in self.bands], f"bands.{column}")
         return self
 
     @model_validator(mode="after")

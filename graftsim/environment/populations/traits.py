@@ -46,6 +46,4 @@ def _drawn(name: str, distribution: TraitDistribution, keys: Keys) -> Trait:
         return Trait(levels[chosen], tuple(distribution.levels))
     cut_off = ndtr(-TRUNCATION)
     z = ndtri(cut_off + quantile * (1 - 2 * cut_off))
-    if distribution.mean is not None:
-        return Trait(distribution.mean + (distribution.sd or 0) * z)
-    return Trait((distribution.median or 0) * np.exp((distribution.log_sd or 0) * z))
+    return Trait(distribution.at(z))

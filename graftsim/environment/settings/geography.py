@@ -1,14 +1,15 @@
 """The `[geography]` table: regions, their hospitals and the distances between them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
+from itertools import chain
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from graftsim.environment.settings.schema import Chance, Table, adding_up, checked_as, one_of
-from graftsim.errors import suggest
+from graftsim.errors import must_know
 from graftsim.matching.arrays import Floats
 from graftsim.matching.history import Places
 
@@ -41,12 +42,11 @@ class Geography(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        known = self.region_shares
         if isinstance(self.hospitals, dict):
-            self._must_know("hospitals", self.hospitals)
-        self._must_know("populations", self.populations)
-        self._must_know("distances", self.distances)
-        for row in self.distances.values():
-            self._must_know("distances", row)
+            must_know("hospitals", "region", self.hospitals, known)
+        must_know("populations", "region", self.populations, known)
+        must_know("distances", "region", chain(self.distances, *self.distances.values()), known)
         divisions = [self._hospitals_of(region) for region in self.region_shares]
         if sum(d if isinstance(d, int) else len(d) for d in divisions) > MAX_HOSPITALS:
             raise ValueError(f"the limit is {MAX_HOSPITALS:,} hospitals in all. Use fewer")
@@ -92,12 +92,6 @@ class Geography(Table):
                 raise ValueError(f"distances needs exactly one figure between '{a}' and '{b}'")
             matrix[i, j] = matrix[j, i] = given.pop() if given else 0
         return matrix
-
-    def _must_know(self, key: str, regions: Iterable[str]) -> None:
-        for region in regions:
-            if region not in self.region_shares:
-                advice = suggest(region, self.region_shares)
-                raise ValueError(f"{key} names the unknown region '{region}'. {advice}")
 
 
 def _division(given: Any, most: int) -> _Division:

@@ -1,12 +1,12 @@
 """The keys that `[slots]` and `[residency]` share: floors, caps and grades over `[geography]`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from pydantic import ValidationInfo, field_validator
 
 from graftsim.environment.settings.schema import MOST, Table
-from graftsim.errors import InputError, suggest
+from graftsim.errors import InputError, must_know
 from graftsim.matching.assignment import HospitalQuota, Quotas, RegionQuota
 from graftsim.matching.history import Places
 
@@ -45,7 +45,7 @@ class QuotaTable(Table):
         try:
             return self._quotas(places)
         except InputError as error:
-            raise InputError(f"[{self.heading}]: {error}") from None
+            raise error.within(f"[{self.heading}]") from None
 
     def _quotas(self, places: Places) -> Quotas:
         regions = [places.regions[r] for r in places.region_of.tolist()]
@@ -64,7 +64,7 @@ class QuotaTable(Table):
     def _by_hospital(self, key: str, places: Places, default: int | None) -> list[int]:
         given = getattr(self, key)
         table = given if isinstance(given, dict) else dict.fromkeys(places.regions, given)
-        _must_know(key, table, [*places.regions, *places.hospitals])
+        must_know(key, "place", table, [*places.regions, *places.hospitals])
         numbers, seen = [], [0] * len(places.regions)
         for hospital, r in zip(places.hospitals, places.region_of.tolist(), strict=True):
             value = table.get(hospital, table.get(places.regions[r], default))
@@ -77,12 +77,5 @@ class QuotaTable(Table):
     def _by_region(self, key: str, places: Places) -> list[int | None]:
         given = getattr(self, key)
         table = given if isinstance(given, dict) else dict.fromkeys(places.regions, given)
-        _must_know(key, table, places.regions)
+        must_know(key, "place", table, places.regions)
         return [table.get(region) for region in places.regions]
-
-
-def _must_know(key: str, names: Iterable[str], known: Iterable[str]) -> None:
-    places = dict.fromkeys(known)
-    for name in names:
-        if name not in places:
-            raise InputError(f"{key} names the unknown place '{name}'. {suggest(name, places)}")

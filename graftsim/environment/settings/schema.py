@@ -124,11 +124,12 @@ def _at_most_one(value: float) -> float:
     return value
 
 
-def adding_up(shares: Any) -> Any:
+def adding_up(shares: Any, whose: str = "") -> Any:
     """The same list or table of shares, once they are seen to add up to 1."""
     total = sum(shares.values() if isinstance(shares, Mapping) else shares)
     if abs(total - 1) > _ROUNDING:
-        raise ValueError(f"the shares add up to {total:.4g}. Make them add up to 1")
+        fault = f"the shares add up to {total:.4g}. Make them add up to 1"
+        raise ValueError(f"{whose}: {fault}" if whose else fault)
     return shares
 
 

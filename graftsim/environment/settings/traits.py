@@ -3,21 +3,34 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from graftsim.environment.settings.schema import Positive, Shares, Table
+from graftsim.matching.arrays import Floats
 from graftsim.matching.traits import MAX_LEVELS, RESERVED, level_name
 
 _FORMS = ({"mean", "sd"}, {"median", "log_sd"}, {"levels", "shares"})
 
 
-class TraitDistribution(Table):
-    """Normal or log-normal, cut off at three standard deviations, or else a choice of levels."""
+class Bell(Table):
+    """A normal variable (`mean`, `sd`) or a log-normal one (`median`, `log_sd`)."""
 
     mean: float | None = None
     sd: Annotated[float, Field(ge=0)] | None = None
     median: Positive | None = None
     log_sd: Annotated[float, Field(ge=0, le=2)] | None = None
+
+    def at(self, z: Floats) -> Floats:
+        """The values that lie z standard deviations from the centre."""
+        if self.mean is not None:
+            return self.mean + (self.sd or 0) * z
+        return (self.median or 0) * np.exp((self.log_sd or 0) * z)
+
+
+class TraitDistribution(Bell):
+    """Cut off at three standard deviations, or else a choice of levels."""
+
     levels: list[float] | list[str] | None = None
     shares: Shares | None = None
 

@@ -1,8 +1,6 @@
 """Reproducing published tables, as a study that can be resumed and extended like any other."""
 
-import json
 from collections.abc import Iterable, Iterator, Sequence
-from hashlib import sha256
 from itertools import groupby
 from math import copysign, inf, isnan, sqrt
 from os import PathLike
@@ -13,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from graftsim.errors import InputError
-from graftsim.studies.folder import Manifest, code_fingerprint, table_path
+from graftsim.studies.folder import Manifest, identity_of, table_path
 from graftsim.studies.published.catalogue import chosen_tables, name_of_tables
 from graftsim.studies.published.cells import Cell
 from graftsim.studies.published.counting import CountingJob
@@ -82,7 +80,7 @@ def _study_of(tables: Sequence[str], seed: int, replications: int | None) -> Stu
         "tables": list(tables),
         "seed": seed,
         "replications": replications,
-        "study": sha256(json.dumps([tables, seed, code_fingerprint()]).encode()).hexdigest(),
+        "study": identity_of(tables, seed),
         "cell_notes": [
             {key: getattr(cell, key) for key in ("table", "n", "variant", "measure", "note")}
             for row in rows
