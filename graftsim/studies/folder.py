@@ -13,6 +13,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from graftsim.analysis import decisions
 from graftsim.errors import InputError
 from graftsim.formats.atomic import replacing
 from graftsim.version import FORMAT, __version__
@@ -24,35 +25,19 @@ LARGE_TABLES = (*ORGAN_TABLES, "regions", "hospitals")
 """A residency run has them all."""
 _MANIFEST = "manifest.json"
 _CSV = (
-    "summary",
-    "comparisons",
-    "runs",
-    "waits",
-    "timeline",
-    "sizes",
-    "ranks",
-    "reproduction",
-    "contrasts",
-    "members",
-    "gains",
-    "profiles",
-    "uncertainty",
-    "sensitivity",
-    "options",
-    "responses",
-    "estimates",
-    "backtest",
-    "ranges",
-    "chances",
+    *("summary", "comparisons", "contrasts", "runs", "waits", "timeline", "sizes", "ranks"),
+    *("members", "gains", "profiles", "reproduction"),
 )
-_OUR_FILES = (
+_OF_ANY_STUDY = (
     "report.html",
     "scenario.toml",
-    "replay.toml",
-    "forecast.toml",
     *(f"{name}.csv" for name in _CSV),
     *(f"{name}.parquet" for name in LARGE_TABLES),
 )
+_OF_A_COMMAND = {
+    "fit": ("estimates.csv", "backtest.csv", "replay.toml", "forecast.toml"),
+    "chance": ("chances.csv",),
+}
 _LIBRARIES = (
     "mesa",
     "simpy",
@@ -81,8 +66,25 @@ def damaged_table(path: Path) -> InputError:
 
 def our_files(folder: Path) -> list[Path]:
     """What graftsim wrote in the folder, with the manifest last. It touches nothing else."""
-    paths = [folder / name for name in (*_OUR_FILES, STORE, _MANIFEST)]
-    return [path for path in paths if path.exists()]
+    names = (*_OF_ANY_STUDY, *_further_files(_found_in(folder)), STORE, _MANIFEST)
+    return [path for name in names if (path := folder / name).exists()]
+
+
+def _further_files(manifest: Manifest) -> list[str]:
+    """Those that only some studies write. In any other's folder, such a name is the user's."""
+    names = list(_OF_A_COMMAND.get(manifest.get("command", ""), ()))
+    if manifest.get("command") == "run":
+        names += [f"{name}.csv" for name in decisions.names_of(manifest)]
+        if any(point.get("forecast") for point in manifest["points"]):
+            names.append("ranges.csv")
+    return names
+
+
+def _found_in(folder: Path) -> Manifest:
+    try:
+        return read_manifest(folder)
+    except InputError:
+        return {}
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -135,7 +137,7 @@ def identity_of(*parts: object) -> str:
 
 
 @contextmanager
-def claimed(folder: Path, study: str | None, *, force: bool) -> Iterator[None]:
+def claimed(folder: Path, manifest: Manifest | str, *, force: bool) -> Iterator[None]:
     """Sole use of the folder for this study. With `force`, earlier results are removed first."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -151,7 +153,7 @@ def claimed(folder: Path, study: str | None, *, force: bool) -> Iterator[None]:
             f"another graftsim is writing to {folder}. Wait for it, or choose another --out."
         ) from None
     try:
-        _make_room(folder, study, force)
+        _make_room(folder, {"study": manifest} if isinstance(manifest, str) else manifest, force)
         yield
     finally:
         lock.release()
@@ -159,17 +161,14 @@ def claimed(folder: Path, study: str | None, *, force: bool) -> Iterator[None]:
 
 def is_unfinished(folder: Path, manifest: Manifest) -> bool:
     """Whether the folder holds an interrupted run of just this study."""
-    try:
-        found = read_manifest(folder)
-    except InputError:
-        return False
+    found = _found_in(folder)
     same = all(found.get(key) == manifest.get(key) for key in ("study", "replications"))
     return same and not found.get("complete")
 
 
 def remove_results(folder: Path) -> None:
     # First mark the folder, so that nobody opens or resumes what a stop leaves half removed.
-    write_manifest(folder, {"study": "removed"}, complete=False)
+    write_manifest(folder, _found_in(folder) | {"study": "removed"}, complete=False)
     for path in our_files(folder):
         if path.is_dir():
             shutil.rmtree(path)
@@ -188,17 +187,24 @@ def _is_ours(folder: Path) -> bool:
     return isinstance(manifest, dict) and {"format", "study"} <= manifest.keys()
 
 
-def _make_room(folder: Path, study: str | None, force: bool) -> None:
-    if not (found := our_files(folder)):
-        return
-    if not _is_ours(folder):
+def _make_room(folder: Path, manifest: Manifest, force: bool) -> None:
+    found, earlier = our_files(folder), _found_in(folder)
+    wanted = [folder / name for name in _further_files(manifest)]
+    theirs = [path for path in wanted if path.exists() and path not in found]
+    if found and not _is_ours(folder):
+        theirs = found
+    if theirs:
         raise InputError(
-            f"{found[-1]} is in the way, and graftsim did not write it. Choose another --out."
+            f"{theirs[-1]} is in the way, and graftsim did not write it. Choose another --out."
         )
-    if force:
+    if found and force:
         remove_results(folder)
-    elif read_manifest(folder).get("study") != study:
+    elif found and read_manifest(folder).get("study") != manifest["study"]:
         raise InputError(
             f"{folder} holds a different study: its scenario, data files, plug-ins or version of "
             "graftsim are not the same. Choose another --out, or add --force to replace it."
         )
+    elif "command" in manifest:
+        # The same replications may be asked another question, which leaves no use for these.
+        for name in set(_further_files(earlier)) - set(_further_files(manifest)):
+            (folder / name).unlink(missing_ok=True)

@@ -54,7 +54,7 @@ def conduct(
         runner = stack.enter_context(runner_of(study.jobs, study.plugins, jobs, cluster))
         # The very command that was interrupted must resume, even if it says --force.
         start_afresh = force and not is_unfinished(folder, study.manifest)
-        stack.enter_context(claimed(folder, study.manifest["study"], force=start_afresh))
+        stack.enter_context(claimed(folder, study.manifest, force=start_afresh))
         stack.enter_context(explaining_a_full_disk(folder))
         try:
             _complete(study, folder, runner, progress)

@@ -8,6 +8,8 @@ import pytest
 import graftsim
 from graftsim import InputError, Scenario
 from graftsim.environment.populations.catalogue import calibration_files
+from graftsim.studies.running import study_of
+from graftsim.studies.study import conduct
 
 SMALL = {"periods": 4, "arrivals.per_period": 8, "replications": 3}
 
@@ -100,3 +102,20 @@ def test_a_market_in_which_nobody_is_measured_still_has_its_tables():
     results = graftsim.run(Scenario.load("lung", changes), replications=1)
     assert results.summary("arrivals")["mean"].tolist() == [0, 0, 0]
     assert results.waits.empty
+
+
+def test_a_name_that_only_some_studies_write_is_otherwise_the_users(tmp_path):
+    plain = graftsim.Scenario.load("lung", {"periods": 2, "replications": 3})
+    choosing = plain.with_changes({"question.keep": 0.9})
+    for name in ("forecast.toml", "options.csv"):
+        (tmp_path / name).write_text("mine")
+    for force in (False, True):
+        conduct(study_of(plain), tmp_path, force=force)
+    with pytest.raises(InputError, match=r"options\.csv is in the way"):
+        conduct(study_of(choosing), tmp_path, force=True)
+    assert (tmp_path / "forecast.toml").read_text() == (tmp_path / "options.csv").read_text()
+
+    (tmp_path / "options.csv").unlink()
+    for scenario, has_options in ((choosing, True), (plain, False)):
+        conduct(study_of(scenario), tmp_path)
+        assert (tmp_path / "options.csv").exists() == has_options
