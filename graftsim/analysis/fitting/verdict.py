@@ -23,7 +23,10 @@ _MEASURES = {
 }
 _NARROWER = {
     "odd_runs": "So few odd numbers suggest swaps alone. Try --policy two-way.",
-    "lone_in_hospital": "Hospitals seem to match at home. Try --policy hospital-first.",
+    "lone_in_hospital": (
+        "Hospitals seem to match at home. Try --policy hospital-first, with --set "
+        "policies.0.national=direct-only if they never share."
+    ),
     "lone_in_region": "Regions seem to match at home. Try --policy regional.",
 }
 """What too few of each may mean."""

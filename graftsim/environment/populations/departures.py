@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from graftsim.environment.settings.market import Settings
-from graftsim.errors import InputError, suggest
+from graftsim.errors import InputError, must_know, suggest
 from graftsim.matching.arrays import Floats, Ints
 from graftsim.matching.cohort import Patients
 from graftsim.matching.history import NEVER, Places
@@ -152,10 +152,5 @@ def _by_level(name: str, given: Mapping[str, float], trait: Trait) -> Floats:
 
 def _by_region(given: Mapping[str, float], places: Places) -> Floats:
     """The chance in each region, or NaN."""
-    for region in given:
-        if region not in places.regions:
-            raise InputError(
-                f"departures.by_region names the unknown region '{region}'. "
-                f"{suggest(region, places.regions)}"
-            )
+    must_know("departures.by_region", "region", given, places.regions)
     return np.array([given.get(region, np.nan) for region in places.regions], np.float64)

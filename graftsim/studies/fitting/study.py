@@ -1,11 +1,9 @@
 """Fitting a model to a history, and testing it by a replay and by a forecast of the last third."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import date, timedelta
 from functools import partial
-from hashlib import sha256
 from math import isfinite, isnan
 from os import PathLike
 from pathlib import Path
@@ -36,7 +34,7 @@ from graftsim.studies.batches import BatchRunner
 from graftsim.studies.fitting.jobs import TRIAL_CHANCES, TRIALS, Test, Trials
 from graftsim.studies.fitting.model import FEWEST_EXCHANGES, Fitted, Request
 from graftsim.studies.fitting.results import Fit, write_tables
-from graftsim.studies.folder import Manifest, claimed, code_fingerprint
+from graftsim.studies.folder import Manifest, claimed, identity_of
 from graftsim.studies.running import plugins_of, run_study
 from graftsim.studies.store import Batch, unpack
 from graftsim.studies.study import Progress, Study, check_workers, runner_of
@@ -89,11 +87,11 @@ def fit(
     points = [_point(model.replay()) for model in models]
     checked = [*points, _point(models[0].forecast())]
     plugins = plugins_of(points)
-    given = sorted(request.changes)
-    identity = ["fit", fingerprint(checked), given, plugins.fingerprint(), code_fingerprint()]
-    study = sha256(json.dumps(identity).encode()).hexdigest()
+    study = identity_of("fit", fingerprint(checked), sorted(request.changes), plugins.fingerprint())
     if out is not None and not force:
-        with claimed(Path(out), study, force=False):  # Now, and not after the trials.
+        with claimed(
+            Path(out), {"command": "fit", "study": study}, force=False
+        ):  # Now, and not after the trials.
             pass
 
     trials = [] if request.sets(FAILURE) else [Trials(point) for point in points]
