@@ -18,8 +18,9 @@ def time_axis(ax: Axes, calendar: Calendar, *, waited: bool = False) -> None:
     if calendar.start and calendar.period_days and not waited:
         _date_axis(ax, datetime.combine(calendar.start, time()), calendar.period_days)
         return
-    unit = calendar.unit_for(round(max(high - low, 1) / 1.1))
-    if unit == "years" and high * calendar.length(unit) < 3:
+    long = high * calendar.length("years") >= 4 or calendar.unit == "years"
+    unit = "years" if long and calendar.period_days else calendar.unit_for(high)
+    if unit == "years" and not long:
         unit = "months"
     steps = [1, 1.2, 2, 3, 6, 10] if unit == "months" else [1, 2, 5, 10]
     round_numbers = MaxNLocator(7, integer=True, steps=steps, min_n_ticks=1)

@@ -15,7 +15,16 @@ from graftsim.analysis.metrics import MORE, PERIODS, metric
 from graftsim.analysis.report.estimate import Estimate
 from graftsim.analysis.report.parts import Name
 from graftsim.analysis.report.view import Point, Study
-from graftsim.analysis.words import capital, group_words, level_words, metric_words, trait_of
+from graftsim.analysis.words import (
+    capital,
+    group_words,
+    level_words,
+    listed,
+    metric_words,
+    setting_words,
+    trait_of,
+    value_words,
+)
 
 
 class Difference(NamedTuple):
@@ -163,6 +172,15 @@ def support(difference: Difference) -> str:
 
 def where(difference: Difference) -> str:
     return f", with {difference.point.words}" if difference.point.study.swept else ""
+
+
+def instead(change: Difference) -> str:
+    """How its two points differ, as in "with 8 regions rather than 2"."""
+    point, before = change.point, change.before or change.point
+    new = setting_words({k: point.values[k] for k in change.changed}, point.calendar, owners=False)
+    old = listed([value_words(key, before.values[key], before.calendar) for key in change.changed])
+    said = f"with {new} rather than {old}"
+    return said.removesuffix(" rather than no").removesuffix(" rather than yes")
 
 
 def whom(study: Study, name: str, group: str) -> str:

@@ -160,7 +160,7 @@ def _waiting(point: Point, served: str) -> Section:
     charts += _over_time(point, "queue")
     caption = f"{_of_newcomers(point)} {_meanings(point, 'waits')}".strip()
     found = [levels(point, "waits", "Waits, and the queue", shown_in("waits"), caption=caption)]
-    if point.any_of(point.study.served):
+    if point.any_of(point.study.served) and len(rows_at(point.table("waits"), {"group": "all"})):
         caption = f"{_of_newcomers(point) or 'Of everyone who arrives.'} {_CURVE_ASSUMPTION}"
         if point.saw_the_end:
             caption += f" That of {listed(point.saw_the_end)} leaves out the release at the end."

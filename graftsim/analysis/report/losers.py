@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from graftsim.analysis.metrics import MORE, metric
-from graftsim.analysis.report.claims import Difference, differences, support, where, whom
+from graftsim.analysis.report.claims import Difference, differences, instead, support, where, whom
 from graftsim.analysis.report.parts import Name, Sentence
 from graftsim.analysis.report.view import Study
 from graftsim.analysis.words import level_words, listed, metric_words, number, trait_of, trait_words
@@ -58,7 +58,7 @@ def _prominence(difference: Difference) -> tuple[bool, bool, float]:
 def _worst(loss: Difference) -> list[str]:
     against = [" rather than ", Name(loss.baseline), where(loss)]
     if loss.before:
-        against = [f" with {loss.point.words} rather than {loss.before.words}"]
+        against = [f" {instead(loss)}"]
     return ["Under ", Name(loss.policy), *against, f", {_fate(loss)}."]
 
 

@@ -13,13 +13,14 @@ from graftsim.analysis.report.claims import (
     comparison,
     differences,
     direction,
+    instead,
     more_or_less,
     support,
 )
 from graftsim.analysis.report.findings import judge_question, unmeasured
 from graftsim.analysis.report.parts import Name, Sentence
 from graftsim.analysis.report.view import Study
-from graftsim.analysis.words import key_words, metric_words, setting_words, value_words
+from graftsim.analysis.words import key_words, metric_words, setting_words
 
 _MOST_PAIRS = 4
 
@@ -159,13 +160,8 @@ def _of_key(key: str, judged: Sequence[Difference]) -> Iterator[_Statement]:
 
 
 def _change(key: str, change: Difference) -> Sentence:
-    assert change.before
     point, entry, policy = change.point, metric(change.metric), Name(change.policy)
-    new = setting_words({key: point.values[key]}, point.calendar, owners=False)
-    old = value_words(key, change.before.values[key], change.before.calendar)
-    if isinstance(point.values[key], bool):
-        old = "without" if point.values[key] else "with it"
-    said = [f"with {new} rather than {old}, "]
+    said = [f"{instead(change)}, "]
     if entry.is_count:
         said += [policy, f" {entry.said_of(more_or_less(change))}"]
     else:

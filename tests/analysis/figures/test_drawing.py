@@ -5,8 +5,8 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
+from graftsim import match
 from graftsim.analysis.figures.drawing import draw_matching
-from graftsim.clearing import match
 from graftsim.formats.pools import read_pool
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "registries"
@@ -39,3 +39,16 @@ def test_ids_stay_plain_text(cli, tmp_path):
         assert (tmp_path / f"a.{suffix}").read_bytes().startswith(start)
     texts = {each.text for each in ElementTree.parse(tmp_path / "a.svg").findall(".//{*}text")}
     assert {"$a_{$ (A)", "<b>& (B)", "山田 (O)"} <= texts
+
+
+def test_only_grafts_of_second_choice_are_dashed():
+    result = match(file := read_pool(EXAMPLES / "kidney_arrivals.csv"))
+
+    class Marked(list):
+        second_choices = frozenset(next(iter(result)).grafts[:1])
+
+    ax = draw_matching(Marked(result), file, Figure().subplots())
+    styles = [
+        each.get_linestyle() for each in ax.get_children() if isinstance(each, FancyArrowPatch)
+    ]
+    assert styles.count("dashed") == 1 < len(styles)

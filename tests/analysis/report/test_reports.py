@@ -83,6 +83,11 @@ def test_a_kidney_reproduction_draws_the_matching_rate_against_pool_size():
     ("keys", "said"),
     [
         ({"arrivals": {"per_period": 12}, "replications": 1}, "One replication gives no intervals"),
+        (
+            {"periods": 4, "arrivals": {"per_period": 9}, "departures": {"rate": 0.1, "notice": 4}}
+            | {"policies": [{"name": "last-chance", "every": 4}]},
+            "last-chance transplants",
+        ),
         ({"population": "stuck.toml"}, "No policy transplants any patients, of 6 arriving"),
         (
             {"arrivals": {"per_period": 1e-9, "process": "poisson"}},
@@ -103,7 +108,7 @@ def test_a_run_with_little_to_show_has_a_sensible_report(keys, said, tmp_path, m
         "weight = { female = { mean = 60, sd = 1 }, male = { mean = 60, sd = 1 } }"
     )
     usual = {"market": "lung", "periods": 3, "arrivals": {"per_period": 2}, "replications": 2}
-    scenario = graftsim.Scenario(**usual | keys, policies=["direct-only", "two-way"])
+    scenario = graftsim.Scenario(**usual | {"policies": ["direct-only", "two-way"]} | keys)
     text = text_of(graftsim.run(scenario, out="out", jobs=1).folder)
     assert said in text
     assert not re.search(r"\b(nan|inf|None)\b", text)
