@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 MORE, LESS = 1, -1
 SHARE, PERIODS, YEARS, MONEY, NUMBER = "share", "periods", "years", "money", "number"
 """The units that count nothing. Any other unit is a plural noun."""
+WORTH_CAVEAT = "These figures rank policies, and predict nobody's life."
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Metric:
     """The table of the report that shows it."""
     market: Literal["organ", "residency", "any"] = "organ"
     claim: str = ""
-    """What a policy does, as in "places {} doctors". By default it gives so many of `words`."""
+    """What a policy does, as in "places {} doctors". By default it has so many of `words`."""
 
     @property
     def is_count(self) -> bool:
@@ -38,7 +39,7 @@ class Metric:
 
     def said_of(self, amount: str) -> str:
         """Of a count: "transplants 12 more patients", for the amount "12 more"."""
-        return (self.claim or f"gives {{}} {self.words}").format(amount)
+        return (self.claim or f"has {{}} {self.words}").format(amount)
 
 
 def _in(table: str, *metrics: Metric) -> list[Metric]:
@@ -55,7 +56,7 @@ def _stage(name: str, words: str) -> Metric:
     )
 
 
-def _cause(name: str, words: str, claim: str, better: int = 0) -> Metric:
+def _cause(name: str, words: str, better: int = 0) -> Metric:
     return Metric(
         name,
         words,
@@ -63,7 +64,6 @@ def _cause(name: str, words: str, claim: str, better: int = 0) -> Metric:
         "Departures with this cause.",
         lambda run: run.newcomers.count("cause", name) if run.has_causes else None,
         better,
-        claim=claim,
     )
 
 
@@ -97,9 +97,9 @@ _OUTCOMES = _in(
         "departed", "departures", "people", "Arrivals who leave without being served.",
         lambda run: run.newcomers.count("outcome", "departed"), LESS, market="any",
     ),
-    _cause("died", "deaths while waiting", "loses {} patients to death while waiting", LESS),
-    _cause("withdrew", "withdrawals", "sees {} patients withdraw", LESS),
-    _cause("transplanted_elsewhere", "transplants elsewhere", "sees {} transplants elsewhere"),
+    _cause("died", "deaths while waiting", LESS),
+    _cause("withdrew", "withdrawals", LESS),
+    _cause("transplanted_elsewhere", "transplants elsewhere"),
     Metric(
         "still_waiting", "still waiting", "people", "Arrivals who wait at the end of the study.",
         lambda run: run.newcomers.count("outcome", "waiting"), LESS,

@@ -237,7 +237,7 @@ class _Key(NamedTuple):
 _KEYS = {
     "period_days": _Key("days in a period", "", "periods of {} days"),
     "periods": _Key("length of the study", PERIODS, "a study of {}"),
-    "warm_up": _Key("warm-up", PERIODS),
+    "warm_up": _Key("warm-up", PERIODS, "a warm-up of {}"),
     "seed": _Key("seed", "", "seed {}"),
     "compatibility": _Key("rule of compatibility"),
     "arrivals.per_period": _Key("arrivals per {period}", "", "{} arrivals per {period}"),
@@ -248,6 +248,8 @@ _KEYS = {
     "arrivals.single_donors": _Key("non-directed donors per pair", "", "{} {words}"),
     "arrivals.single_patients": _Key("patients without a donor per pair", "", "{} {words}"),
     "arrivals.slk_share": _Key("share of liver patients who need a kidney too", SHARE),
+    "arrivals.tried_size": _Key("longest exchange that the last run looked for"),
+    "arrivals.until": _Key("end of the records"),
     "arrivals.replay": _Key("file that is replayed"),
     "arrivals.resample": _Key("file that arrivals are drawn from"),
     "departures.rate": _Key("chance of leaving per {period}", SHARE, "a {} {words}"),
@@ -329,6 +331,8 @@ _KEYS = {
     "second_choice": _Key("use of second-choice grafts"),
 }
 _PARTS = {
+    "departures.relative_by_pra": _Key("relative rate of departure, from a PRA of {}%"),
+    "departures.relative_by_years": _Key("relative rate of departure, from {} years waited"),
     "geography.regions": _Key("share of arrivals in region {}", SHARE),
     "surgery.crossmatch_failure": _Key(
         "chance that a graft is called off, from a PRA of {}%", SHARE
@@ -403,6 +407,8 @@ def _phrase(key: str, value: object, calendar: Calendar) -> str:
     (entry, rest), words = _entry(key), key_words(key, calendar)
     if isinstance(value, bool):
         return words if value else f"no {words}"
+    if value == "unlimited":
+        return f"no limit on the {words.removeprefix('most ')}"
     shown = value_words(key, value, calendar)
     if entry.phrase and not rest and isinstance(value, int | float):
         phrase = entry.phrase.replace("{words}", entry.words).replace("{period}", calendar.period)

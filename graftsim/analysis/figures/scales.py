@@ -14,10 +14,10 @@ from graftsim.analysis.words import Calendar, is_share, scale_of
 
 def time_axis(ax: Axes, calendar: Calendar, *, waited: bool = False) -> None:
     """Label an x axis of periods in days, months or years, or with dates if the start is known."""
-    low, high = ax.get_xlim()
     if calendar.start and calendar.period_days and not waited:
         _date_axis(ax, datetime.combine(calendar.start, time()), calendar.period_days)
         return
+    high = ax.get_xlim()[1]
     long = high * calendar.length("years") >= 4 or calendar.unit == "years"
     unit = "years" if long and calendar.period_days else calendar.unit_for(high)
     if unit == "years" and not long:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from graftsim.analysis.figures.looks import looks_in
-from graftsim.analysis.report import inputs, options, uncertain, worth
+from graftsim.analysis.report import forecast, inputs, options, uncertain, worth
 from graftsim.analysis.report.details import sections_of
 from graftsim.analysis.report.findings import of_point
 from graftsim.analysis.report.notes import notes_of
@@ -19,7 +19,7 @@ def run_report(study: Study, detailed: int = 0) -> Report:
     """Of a sweep, one point is shown in detail."""
     manifest, point = study.manifest, study.points[detailed]
     sections = sections_of(point)
-    sections[1:1] = worth.sections(point)
+    sections = [*forecast.sections(point), *sections[:1], *worth.sections(point), *sections[1:]]
     if study.swept:
         sections = [sweep_section(study), *(_of_one(s, point, detailed) for s in sections)]
     sections = [*options.sections(study), *uncertain.sections(study), *sections]
@@ -39,7 +39,9 @@ def run_report(study: Study, detailed: int = 0) -> Report:
 def findings_of(study: Study) -> list[Sentence]:
     """The first is the headline."""
     plain = of_sweep(study) if study.swept else of_point(study.points[0])
-    return [*options.findings(study, uncertain.findings(study, plain)), *worth.findings(study)]
+    for part in (uncertain, options, forecast):
+        plain = part.findings(study, plain)
+    return [*plain, *worth.findings(study)]
 
 
 def _sentence(text: str) -> str:

@@ -16,7 +16,9 @@ from graftsim.analysis.report.claims import (
     instead,
     more_or_less,
     support,
+    where,
 )
+from graftsim.analysis.report.estimate import amounts
 from graftsim.analysis.report.findings import judge_question, unmeasured
 from graftsim.analysis.report.parts import Name, Sentence
 from graftsim.analysis.report.view import Study
@@ -44,7 +46,7 @@ def of_sweep(study: Study) -> list[Sentence]:
         return [[unmeasured(study)]]
     stated = [difference for _, difference in statements]
     headline, point = stated[0], stated[0].point
-    others = asides.levels(point, list(headline.pair))
+    others = () if headline.before else asides.levels(point, list(headline.pair))
     return [
         *_depends(headline, judged),
         *(sentence for sentence, _ in statements),
@@ -120,10 +122,8 @@ def _across(span: Sequence[Difference]) -> _Statement:
     if len(agreeing) == len(span):
         least = min(span, key=_weight)
         everywhere = "both" if len(span) == 2 else f"all {len(span):,}"
-        sentence.append(
-            f" That holds in {everywhere} settings, down to "
-            f"{more_or_less(least)} with {least.point.words}."
-        )
+        down = "" if least is most else f", down to {more_or_less(least)}{where(least)}"
+        sentence.append(f" That holds in {everywhere} settings{down}.")
     elif clear:
         verdict = "better" if most.benefit > 0 else "worse"
         sentence.append(
@@ -161,6 +161,8 @@ def _of_key(key: str, judged: Sequence[Difference]) -> Iterator[_Statement]:
 
 def _change(key: str, change: Difference) -> Sentence:
     point, entry, policy = change.point, metric(change.metric), Name(change.policy)
+    if change.policy != change.baseline:  # What is swept is the policy's name.
+        return [*comparison(change), where(change) if point.study.swept[1:] else "", "."]
     said = [f"{instead(change)}, "]
     if entry.is_count:
         said += [policy, f" {entry.said_of(more_or_less(change))}"]
@@ -175,12 +177,9 @@ def _change(key: str, change: Difference) -> Sentence:
 def _range(headline: Difference) -> Iterator[Sentence]:
     """The levels behind the headline, so that its size can be judged."""
     study, name, group = headline.point.study, headline.metric, headline.group
-    levels = [(point.level(headline.baseline, name, group), point) for point in study.points]
-    known = sorted((pair for pair in levels if pair[0].known), key=lambda pair: pair[0])
-    ends = dict.fromkeys(
-        level.amount(name, point.calendar) for level, point in (known[0], known[-1])
-    )
-    amount, entry = " to ".join(ends), metric(name)
+    levels = (point.level(headline.baseline, name, group) for point in study.points)
+    known, entry = sorted(level for level in levels if level.known), metric(name)
+    amount = " to ".join(dict.fromkeys(amounts([known[0], known[-1]], name, study.calendar)))
     said = [f"the {entry.words} under ", Name(headline.baseline), f" is {amount}"]
     if entry.is_count:
         said = [Name(headline.baseline), f" {entry.said_of(amount)}"]
