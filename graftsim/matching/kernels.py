@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from graftsim.matching.arrays import Indices
+
 COMPILING = "The optimiser is compiled on first use. That takes up to half a minute, once."
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -53,7 +55,8 @@ def kernel(function: _F) -> _F:
     """Compile a module-level function with numba on first use, and cache it on disk if it can.
 
     Numba is not imported before then, which keeps `graftsim list` quick. A kernel may call
-    kernels of its own module only, as numba's cache does not notice changes in other files.
+    `doubled` and kernels of its own module only, as numba's cache does not notice changes in
+    other files.
     """
     _uncompiled.append(function)
 
@@ -94,6 +97,15 @@ def never_compiled() -> bool:
     return os.access(folder, os.W_OK) and not any(folder.glob("optimiser/__pycache__/*.nbi"))
 
 
+def doubled(rows: Indices) -> Indices:
+    """For a kernel whose table is full: a copy with room for as many rows again."""
+    more = np.empty((2 * len(rows), rows.shape[1]), np.int32)
+    for row in range(len(rows)):
+        for i in range(rows.shape[1]):
+            more[row, i] = rows[row, i]
+    return more
+
+
 def _interpreted(function: Callable[..., Any], args: tuple[Any, ...], trial: _Trial) -> Any:
     if trial.under_way:
         return function(*args)
@@ -110,6 +122,7 @@ def _hand_to_numba() -> None:
     from numba import njit
     from numba.core import event
     from numba.core.caching import FunctionCache
+    from numba.extending import register_jitable
 
     class ForgivingCache(FunctionCache):  # type: ignore[misc]
         """With `cache=True`, a full disk would end the run. Numba has no option for that."""
@@ -121,8 +134,9 @@ def _hand_to_numba() -> None:
     class Listener(event.Listener):  # type: ignore[misc]
         on_start, on_end = _busy.on_start, _busy.on_end
 
-    options = {"nogil": True, "no_cfunc_wrapper": True}
+    options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
     with _compiling:
+        register_jitable(doubled)
         event.register("numba:compile", Listener())
         while _uncompiled:
             function = _uncompiled[-1]

@@ -10,8 +10,8 @@ import numpy as np
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.clock import NO_CLOCK, Clock
 from graftsim.matching.exchange import Exchange
+from graftsim.matching.kernels import doubled, kernel
 from graftsim.matching.optimiser.formulations import arranging
-from graftsim.matching.optimiser.formulations.chains import list_chains
 from graftsim.matching.optimiser.formulations.listing import one_below_another
 from graftsim.matching.optimiser.graph import Graph
 
@@ -44,12 +44,16 @@ class Candidates:
             exchanges = exchanges.only((exchanges.joined()[:, 0] == exchanges.filled).all(axis=1))
         if chain is None:
             return exchanges
-        paths = list_chains(
-            graph.arcs & (graph.paired | ends), graph.paired, chain, arranging.MAX_WAYS
-        )
-        if paths is None:
+        sought = graph.suits & (graph.paired | ends) & (graph.need == 1)
+        rows = _chains(sought, graph.first, chain, arranging.MAX_WAYS)
+        if len(rows) > arranging.MAX_WAYS:
             raise arranging.too_many_ways(graph)
-        donors, patients, last_donor = _with_donors(graph, paths)
+        width = max(int((rows[:, 2::2] >= 0).any(axis=0).sum()), 1)
+        donors, patients, last_donor = (
+            rows[:, 1::2][:, :width],
+            rows[:, 2::2][:, :width],
+            rows[:, 0],
+        )
         return cls(
             graph,
             one_below_another([exchanges.donors, donors]),
@@ -100,9 +104,17 @@ class Candidates:
         paired = self.over_patients(np.where(self.graph.paired, 1.0, 0.0))
         return paired.astype(np.int64) + self.is_chain
 
+    @cached_property
+    def back_arcs(self) -> Floats:
+        """The grafts to a paired patient who could give back. In a chain, the waiting list takes
+        any donor's kidney, and gives the single donor's."""
+        graph, patients = self.graph, np.ascontiguousarray(self.patients)
+        donors = np.ascontiguousarray(self.donors)
+        return _back_arcs(donors, patients, graph.owner, graph.paired, graph.suits, graph.arcs)
+
     def over_patients(self, values: Floats) -> Floats:
         """Each row's total of a value per patient. One who gets two grafts counts once."""
-        return row_totals(np.append(values / self.graph.need, 0)[self.patients])
+        return _totals(np.ascontiguousarray(self.patients), values / self.graph.need)
 
     def over_grafts(self, values: Floats) -> Floats:
         return row_totals(np.where(self.filled, values[self.donors, self.patients], 0))
@@ -123,27 +135,16 @@ class Candidates:
 
         A set's people are in falling order, so that a chain's single donor comes first.
         """
-        graph, patients = self.graph, np.sort(self.patients, axis=1)
-        second_graft = patients[:, 1:] == patients[:, :-1]
-        patients[:, 1:][second_graft] = -1
+        graph = self.graph
         starter = np.where(self.is_chain, self.donors[:, 0] - graph.first[-1] + len(graph), -1)
-        people = -np.sort(-np.column_stack([starter.astype(np.int32), patients]), axis=1)
-        order = np.lexsort(people.T)
-        people, is_new = people[order], np.ones(len(order), np.bool_)
-        is_new[1:] = (people[1:] != people[:-1]).any(axis=1)
-        set_of = np.empty(len(order), np.int64)
-        set_of[order] = is_new.cumsum() - 1
-        return people[is_new], set_of
+        return _distinct_sets(
+            starter, np.ascontiguousarray(self.patients), len(graph) + len(graph.single_donors)
+        )
 
     def best_of_each_set(self, levels: Sequence[Floats]) -> Ints:
         """A row for each of `sets`. Each level gives every row a value, and outranks the next."""
         people, set_of = self.sets
-        rows = np.arange(len(self))
-        for level in levels:
-            best = np.full(len(people), -np.inf)
-            np.maximum.at(best, set_of[rows], level[rows])
-            rows = rows[level[rows] == best[set_of[rows]]]
-        return rows[np.unique(set_of[rows], return_index=True)[1]]
+        return _best_rows(np.array(levels), set_of, len(people))
 
 
 def row_totals(table: Floats | Bools) -> Floats:
@@ -154,26 +155,118 @@ def row_totals(table: Floats | Bools) -> Floats:
     return totals
 
 
-def _with_donors(graph: Graph, paths: Indices) -> tuple[Indices, Indices, Ints]:
-    """A chain for each choice of donors along each path: its donors, patients and last donor."""
-    width = paths.shape[1]
-    path = np.arange(len(paths))
-    chosen = (paths[:, :1] - len(graph) + graph.first[-1]).astype(np.int32)
-    donor_counts = np.append(np.diff(graph.first), 0)
-    for position in range(1, width):
-        # Padding and single patients have no donor, and keep their one row.
-        copies = np.maximum(donor_counts[paths[path, position]], 1)
-        if copies.sum() > arranging.MAX_WAYS:
-            raise arranging.too_many_ways(graph)
-        rank = np.arange(copies.sum()) - np.repeat(copies.cumsum() - copies, copies)
-        path, chosen = np.repeat(path, copies), np.repeat(chosen, copies, axis=0)
-        giver = paths[path, position]
-        donor = np.where(donor_counts[giver] > 0, graph.first[giver] + rank, -1)
-        chosen = np.column_stack([chosen, donor.astype(np.int32)])
-        if position + 1 < width:
-            taker = paths[path, position + 1]
-            suited = (taker < 0) | graph.suits[donor, taker]
-            path, chosen = path[suited], chosen[suited]
-    patients = paths[path, 1:]
-    last_donor = chosen[np.arange(len(path)), np.count_nonzero(patients >= 0, axis=1)]
-    return np.where(patients >= 0, chosen[:, :-1], -1), patients, last_donor.astype(np.int64)
+@kernel
+def _totals(patients: Indices, values: Floats) -> Floats:
+    totals = np.zeros(len(patients))
+    for row in range(len(patients)):
+        for i in range(patients.shape[1]):
+            if patients[row, i] >= 0:
+                totals[row] += values[patients[row, i]]
+    return totals
+
+
+@kernel
+def _back_arcs(
+    donors: Indices, patients: Indices, owner: Ints, paired: Bools, suits: Bools, arcs: Bools
+) -> Floats:
+    count = np.zeros(len(patients))
+    for row in range(len(patients)):
+        last_paired = -1
+        for i in range(patients.shape[1]):
+            if (p := patients[row, i]) >= 0 and paired[p]:
+                giver, last_paired = owner[donors[row, i]], p
+                count[row] += giver < 0 or arcs[p, giver]
+        if owner[donors[row, 0]] < 0 and last_paired >= 0:
+            count[row] += suits[donors[row, 0], last_paired]
+    return count
+
+
+@kernel
+def _chains(suits: Bools, first: Ints, length: int, most: int) -> Indices:
+    """Every chain with every choice of donors, or more than `most` of them.
+
+    A row holds the donor who gives to the waiting list, and then donor, patient, donor...
+    """
+    n = suits.shape[1]
+    rows, count = np.empty((len(suits), 2 * length + 3), np.int32), 0
+    for donor in range(first[n], len(suits)):
+        for i in range(rows.shape[1]):
+            rows[count, i] = -1 if i else donor
+        count += 1
+    takers, start = np.empty(suits.size + 1, np.int32), np.zeros(len(suits) + 1, np.int64)
+    for donor in range(len(suits)):
+        end = start[donor]
+        for p in range(n):
+            takers[end], end = p, end + suits[donor, p]
+        start[donor + 1] = end
+
+    # Each row is extended in turn by its last donor's graft, and so are those that it adds.
+    single_donors, row, grafts, longer_from = count, 0, 0, count
+    while row < count <= most + single_donors:
+        if row == longer_from:
+            grafts, longer_from = grafts + 1, count
+        donor = rows[row, 0]
+        for k in range(start[donor], start[donor + 1] if donor >= 0 else 0):
+            p = takers[k]
+            fits = grafts < length or first[p] == first[p + 1]
+            for i in range(grafts):
+                fits = fits and rows[row, 2 + 2 * i] != p
+            for onward in range(first[p], max(first[p + 1], first[p] + 1) if fits else 0):
+                if count == len(rows):
+                    rows = doubled(rows)
+                for i in range(rows.shape[1]):
+                    rows[count, i] = rows[row, i]
+                rows[count, 0] = onward if onward < first[p + 1] else -1
+                rows[count, 1 + 2 * grafts], rows[count, 2 + 2 * grafts] = donor, p
+                count += 1
+        row += 1
+    return rows[single_donors:count]
+
+
+@kernel
+def _distinct_sets(starter: Ints, patients: Indices, people: int) -> tuple[Indices, Ints]:
+    """Each row's people are put in falling order, and then the rows in order by a radix sort."""
+    count, width = len(patients), patients.shape[1] + 1
+    members, order = np.empty((count, width), np.int32), np.empty(count, np.int64)
+    for row in range(count):
+        order[row], below = row, people
+        for place in range(width):
+            highest = starter[row] if starter[row] < below else -1
+            for i in range(width - 1):
+                if highest < patients[row, i] < below:
+                    highest = patients[row, i]
+            members[row, place] = below = highest
+    spare = np.empty(count, np.int64)
+    for place in range(width):
+        free = np.zeros(people + 2, np.int64)
+        for row in range(count):
+            free[members[row, place] + 2] += 1
+        for person in range(people):
+            free[person + 1] += free[person]
+        for row in order:
+            spare[free[members[row, place] + 1]] = row
+            free[members[row, place] + 1] += 1
+        order, spare = spare, order
+    sets, set_of, found = np.empty((count, width), np.int32), spare, 0
+    for row in order:
+        is_new = found == 0
+        for place in range(width):
+            sets[found, place] = members[row, place]
+            is_new = is_new or sets[found - 1, place] != members[row, place]
+        found += is_new
+        set_of[row] = found - 1
+    return sets[:found], set_of
+
+
+@kernel
+def _best_rows(levels: Floats, set_of: Ints, sets: int) -> Ints:
+    best = np.zeros(sets, np.int64)
+    for row in range(len(set_of) - 1, -1, -1):
+        best[set_of[row]] = row
+    for row in range(len(set_of)):
+        rival, level = best[set_of[row]], 0
+        while level < len(levels) - 1 and levels[level, row] == levels[level, rival]:
+            level += 1
+        if levels[level, row] > levels[level, rival]:
+            best[set_of[row]] = row
+    return best

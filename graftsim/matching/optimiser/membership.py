@@ -7,7 +7,7 @@ import numpy as np
 from graftsim.matching.arrays import Bools
 from graftsim.matching.clock import Clock
 from graftsim.matching.exchange import Limit
-from graftsim.matching.optimiser.formulations.chains import reached
+from graftsim.matching.optimiser.formulations.chains import first_positions, reached
 from graftsim.matching.optimiser.formulations.listing import list_exchanges
 from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.optimiser.solve import checked_limits, optimise
@@ -38,7 +38,7 @@ def in_some_exchange(
         return Membership(found, doubtful)
     graph, clock = Graph(pool), Clock.until(pool.deadline)
     if len(graph.single_donors):
-        found |= reached(graph.arcs, graph.paired, limits.chain)
+        found |= reached(first_positions(graph.arcs, graph.paired), graph.paired, limits.chain)
     doubtful[graph.able] = True if asked is None else asked[graph.able]
     for size in range(2, int(min(limits.size, _LARGEST_LISTED)) + 1):
         effort = None if size <= 3 else _EFFORT

@@ -25,6 +25,8 @@ from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.optimiser.priority import PRIORITIES, claims
 from graftsim.matching.pool import Pool
 
+_LARGEST_GAIN = 1e8
+
 
 class Objective:
     """The count, `weights`, `priority` and `scores` are all criteria here, like any other."""
@@ -63,11 +65,16 @@ class Objective:
             is_whole = isinstance(priority, str) and priority in PRIORITIES
             level = OverPatients("priority", claim)
             self.levels.append(level if is_whole else _rounded(level))
-        if np.count_nonzero(has_fallback):
+        if anyone_has_fallback := np.count_nonzero(has_fallback):
             self.levels.append(OverPatients("helpers", np.where(has_fallback, -1.0, 0.0)))
         if scores and (by_graft := file_scores(pool)) is not None:
             self.levels.append(_rounded(OverGrafts("scores", by_graft)))
 
+        self.judges_exchanges = OverExchanges in map(type, self.levels)
+        self.leading = self._leading()
+        """One gain per patient that ranks matchings as the first so many levels do."""
+        self.counts_everyone = not criteria and weights is None and not anyone_has_fallback
+        """Then an optimum leaves no exchange behind."""
         by_grafts = [level.values for level in self.levels if isinstance(level, OverGrafts)]
         self.scores: Floats | None = np.array(by_grafts) if by_grafts else None
         """[level, donor, patient]: the levels over grafts, which also choose among donors."""
@@ -81,9 +88,18 @@ class Objective:
     def by_patient(self) -> list[Floats]:
         return [level.values for level in self.levels if isinstance(level, OverPatients)]
 
-    @property
-    def judges_exchanges(self) -> bool:
-        return any(isinstance(level, OverExchanges) for level in self.levels)
+    def _leading(self) -> tuple[Floats, int]:
+        first = self.levels[0]
+        if self.judges_exchanges or not isinstance(first, OverPatients):
+            return np.zeros(len(self._pool)), 0
+        gain, count = first.values, 1
+        for level in self.levels[1:]:
+            if not isinstance(level, OverPatients):
+                break
+            if np.abs(gain).max(initial=0) * (span := _span(level)) > _LARGEST_GAIN:
+                break
+            gain, count = gain * span + level.values, count + 1
+        return gain, count
 
     def in_order(self, by_patient: Sequence[Floats], by_graft: Sequence[Floats]) -> list[Floats]:
         """An entry for each level over patients, and one for each over grafts, merged by rank."""
@@ -113,14 +129,14 @@ class Objective:
 
     def spans(self) -> list[float]:
         """For each level, more than two matchings can differ by, where none is over exchanges."""
-        spans = []
-        for level in self.levels:
-            if isinstance(level, OverPatients):
-                spans.append(float(np.abs(level.values).sum()) + 1)
-            elif isinstance(level, OverGrafts):
-                # A patient gets up to two grafts, whose values may have either sign.
-                spans.append(4 * float(np.abs(level.values).max(axis=0, initial=0).sum()) + 1)
-        return spans
+        return [_span(level) for level in self.levels if not isinstance(level, OverExchanges)]
+
+
+def _span(level: OverPatients | OverGrafts) -> float:
+    if isinstance(level, OverPatients):
+        return float(np.abs(level.values).sum()) + 1
+    # A patient gets up to two grafts, whose values may have either sign.
+    return 4 * float(np.abs(level.values).max(axis=0, initial=0).sum()) + 1
 
 
 def second_choices_spared(pool: Pool) -> OverPatients | OverGrafts | None:

@@ -22,9 +22,10 @@ from graftsim.matching.optimiser.criteria import (
     check_terms,
     criteria_of,
 )
-from graftsim.matching.optimiser.formulations.chains import reached
+from graftsim.matching.optimiser.formulations.chains import first_positions, reached
 from graftsim.matching.optimiser.grafts import exchanges_of
 from graftsim.matching.optimiser.graph import Graph
+from graftsim.matching.optimiser.memory import fresh_patients, remember_those_left
 from graftsim.matching.optimiser.methods import time_limits
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 from graftsim.matching.optimiser.objective import Objective
@@ -67,13 +68,13 @@ def optimise(
     `method` names one from docs/reference/optimiser.md, in place of the quickest.
     """
     limits = checked_limits(max_size, max_chain)
-    terms, ranked = Terms(limits, failure, recourse, sensitised_pra), []
-    if criteria is None:
-        check_terms((), terms)
-    elif weights is None:
-        ranked = criteria_of(pool, criteria, terms)
-    else:
+    terms, ranked = (failure, recourse, sensitised_pra), []
+    if criteria is not None and weights is not None:
         raise InputError("weights and criteria cannot both be given. Put the weights in criteria.")
+    if criteria is not None:
+        ranked = criteria_of(pool, criteria, Terms(limits, *terms))
+    elif terms != (None, None, None):
+        check_terms((), Terms(limits, *terms))
     objective = Objective(pool, criteria=ranked, weights=weights, priority=priority, scores=scores)
     usable = None if allowed is None else _checked_allowed(allowed, pool)
     if not len(pool):
@@ -82,7 +83,10 @@ def optimise(
         )
     graph = Graph(pool, usable)
     problem = _problem(graph, objective, limits, method or "")
-    matching = matching_of(graph, objective, time_limits.solve(problem), problem.method)
+    outcome = time_limits.solve(problem)
+    if outcome.optimal and objective.counts_everyone and allowed is None:
+        remember_those_left(pool, problem.size, outcome.grafts)
+    matching = matching_of(graph, objective, outcome, problem.method)
     if not ranked:
         return matching
     chosen = Candidates.of(graph, matching)
@@ -91,7 +95,7 @@ def optimise(
 
 def checked_limits(max_size: Limit, max_chain: Limit | None) -> Limits:
     for name, value, least in (("max_size", max_size, 2), ("max_chain", max_chain or 0, 0)):
-        if value != "unlimited" and not (isinstance(value, Integral) and int(value) >= least):
+        if value != "unlimited" and not (isinstance(value, int | Integral) and int(value) >= least):
             raise InputError(
                 f"{name} = {value!r} is not possible. Give a whole number from {least}, or "
                 '"unlimited".'
@@ -131,12 +135,15 @@ def _problem(graph: Graph, objective: Objective, limits: Limits, method: str) ->
     size, chain = limits.size, None
     if not method and size > 3 and size >= len(graph.able) and not objective.judges_exchanges:
         size = math.inf
-    if len(graph.single_donors) and reached(graph.arcs, graph.paired, limits.chain).any():
-        longest = np.count_nonzero(reached(graph.arcs, graph.paired, math.inf) & graph.paired)
-        if limits.chain < longest or objective.judges_exchanges:
+    if len(graph.pool.single_donors):
+        position = first_positions(graph.arcs, graph.paired)
+        longest = np.count_nonzero((position > 0) & graph.paired)
+        if not reached(position, graph.paired, limits.chain).any():
+            chain = None
+        elif limits.chain < longest or objective.judges_exchanges:
             chain = limits.chain
         else:
             chain = math.inf if size == math.inf else int(longest)
     name = "" if objective.weights is None else objective.levels[0].name
     clock = Clock.until(graph.pool.deadline).reporting(name, objective.scale)
-    return Problem(graph, objective, size, chain, clock, method)
+    return Problem(graph, objective, size, chain, clock, method, fresh_patients(graph.pool, size))

@@ -13,6 +13,7 @@ from graftsim.matching.optimiser import in_some_slk_exchange, optimise, optimise
 from graftsim.matching.optimiser.engine import branch_and_bound, highs, lexicographic, simplex
 from graftsim.matching.optimiser.engine.program import IntegerProgram
 from graftsim.matching.optimiser.methods.blossom import adjacency, best_mates
+from graftsim.matching.optimiser.methods.enumeration import best_packing
 from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
 from tests.oracles import STAGES, all_exchanges, brute_force, random_pool, slk_exchanges
@@ -49,7 +50,7 @@ def test_exchanges_of_three_past_one_word_of_patients(stage, monkeypatch):
     best = by_scipy(pool, all_exchanges(pool, 3))
     for few in (branch_and_bound.FEW_FRACTIONS, 0):
         monkeypatch.setattr(branch_and_bound, "FEW_FRACTIONS", few)
-        matching = optimise(pool, max_size=3)
+        matching = optimise(pool, max_size=3, method="cycle-formulation")
         verify(matching, pool, Limits.of(3))
         assert (matching.optimal, matching.bound) == (True, best)
 
@@ -114,6 +115,19 @@ def test_packings_with_a_gap_above_the_optimum(inverse, monkeypatch):
         assert len(set(members)) == len(members)
         assert optimal
         assert weights[members].sum() == bound == packed([s[s >= 0] for s in sets], weights)
+
+
+def test_enumeration_finds_the_best_packing_with_gains_of_either_sign():
+    rng = np.random.default_rng(7)
+    for _ in range(25):
+        n = int(rng.integers(5, 13))
+        sets = np.array([rng.choice(n, 3, replace=False) for _ in range(3 * n)], np.int32)
+        sets[rng.random(len(sets)) < 0.3, 2] = -1
+        weights = rng.integers(-3, 20, n) * 1.0
+        chosen, steps = best_packing(sets, weights, 10**9)
+        members = chosen[chosen >= 0]
+        assert steps >= 0 and len(set(members)) == len(members)
+        assert weights[members].sum() == packed([s[s >= 0] for s in sets], weights)
 
 
 def test_a_parity_cut_proves_an_odd_clique_without_highs(monkeypatch):

@@ -133,6 +133,7 @@ def test_no_graft_outside_those_allowed_is_used(stage, size):
 @pytest.mark.parametrize(
     ("method", "size", "chain"),
     [
+        ("enumeration", 3, 0),
         ("blossom", 2, 1),
         ("assignment", "unlimited", "unlimited"),
         ("column-generation", 4, 3),
@@ -152,7 +153,8 @@ def test_each_method_may_be_asked_for(method, size, chain):
 @pytest.mark.parametrize(
     ("stage", "patients", "options", "method"),
     [
-        ("lung", 30, {"max_size": 2}, "blossom"),
+        ("lung", 12, {"max_size": 3}, "enumeration"),
+        ("liver-one-donor", 90, {"max_size": 2}, "blossom"),
         ("liver-one-donor", 30, {}, "assignment"),
         ("lung", 30, {}, "flow-formulation"),
         ("kidney", 60, {"max_size": 3}, "cycle-formulation"),
@@ -169,11 +171,12 @@ def test_the_method_is_recorded(stage, patients, options, method):
 @pytest.mark.parametrize("size", [2, 3, "unlimited"])
 @pytest.mark.parametrize("stage", STAGES)
 def test_the_search_agrees_with_highs_on_larger_pools(stage, size, monkeypatch):
+    method = "flow-formulation" if size == "unlimited" else "cycle-formulation"
     for pool, _ in pools(stage, 2, 50, most=18):
-        ours = checked(pool, size, 2, priority="longest-waiting")
+        ours = checked(pool, size, 2, priority="longest-waiting", method=method)
         with monkeypatch.context() as patch:
             patch.setattr(Search, "run", lambda self: self)
-            theirs = checked(pool, size, 2, priority="longest-waiting")
+            theirs = checked(pool, size, 2, priority="longest-waiting", method=method)
         waits = pool.wait * ~pool.compatible
         assert ours.bound == theirs.bound
         assert waits[ours.patients].sum() == waits[theirs.patients].sum()
@@ -213,6 +216,25 @@ def test_who_is_in_some_exchange(stage, size, monkeypatch):
         found, undecided = in_some_exchange(pool, max_size=size, max_chain=chain)
         assert not undecided.any()
         assert set(np.flatnonzero(found)) == members
+
+
+@pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.parametrize("stage", ["lung", "kidney"])
+def test_what_earlier_runs_left_in_memory_changes_no_optimum(stage, size):
+    """People come, go and return, matchings are not carried out, and other calls come between."""
+    rng, memory = np.random.default_rng(size), {}
+    everyone = random_pool(stage, 40, rng)
+    everyone, present = everyone.only(~everyone.compatible), np.zeros(40, bool)
+    for _ in range(40):
+        present ^= rng.random(40) < 0.15
+        pool = everyone.only(present[everyone.patients])
+        remembering = replace(pool, memory=memory)
+        optimise(remembering, max_size=size, weights=rng.normal(size=len(pool)))
+        optimise(remembering, max_size=size, allowed=rng.random(pool.suits.shape) < 0.5)
+        matching = checked(remembering, size)
+        assert matching.bound == checked(pool, size).bound
+        present[matching.patients] = rng.random() < 0.3
+    assert memory
 
 
 @pytest.mark.parametrize("size", SIZES)

@@ -74,14 +74,12 @@ def maximise_in_turn(
         gain = _REWARD * np.abs(level[columns]).max() * gain + level
         if np.abs(gain[columns]).max() <= _LARGEST_GAIN:
             # Without this row, the LP would be rewarded for passing the earlier optima.
-            capped = search.matrix.with_row(search.gain, float(search.gain @ x[columns]))
             keep = _still_needed(search, x[columns])
+            capped = search.matrix.only(keep, search.gain, float(search.gain @ x[columns]))
             columns = columns[keep]
             if not len(columns):
                 break
-            search = Search(
-                capped.only(keep), gain[columns], noise[columns], clock, x[columns]
-            ).run()
+            search = Search(capped, gain[columns], noise[columns], clock, x[columns]).run()
             if all(before[columns] @ search.x == before @ x for before in earlier):
                 x[columns], proved = search.x, search.proved
         if not proved:

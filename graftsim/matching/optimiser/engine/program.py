@@ -13,6 +13,7 @@ from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.kernels import kernel
 
 NO_SETS = np.empty((0, 2), np.int32)
+_NO_ROW = np.empty(0)
 
 
 class Matrix(NamedTuple):
@@ -46,21 +47,13 @@ class Matrix(NamedTuple):
         return _greedy(self.start, self.row, self.value, self.limit, order)
 
     def with_row(self, values: Floats, limit: float) -> "Matrix":
-        present = values != 0
-        places = self.start[1:][present]
-        return Matrix(
-            self.start + np.append(0, present.cumsum()),
-            np.insert(self.row, places, len(self.limit)),
-            np.insert(self.value, places, values[present]),
-            np.append(self.limit, limit),
-            self.most,
-        )
+        return self.only(np.ones(len(values), np.bool_), values, limit)
 
-    def only(self, keep: Bools) -> "Matrix":
-        lengths = np.diff(self.start)
-        entries = np.repeat(keep, lengths)
-        start = np.append(0, lengths[keep].cumsum())
-        return Matrix(start, self.row[entries], self.value[entries], self.limit, self.most[keep])
+    def only(self, keep: Bools, new_row: Floats = _NO_ROW, limit: float = 0.0) -> "Matrix":
+        """These columns, and one more row if its values in all the columns are given."""
+        limits = np.append(self.limit, limit) if len(new_row) else self.limit
+        entries = _only(self.start, self.row, self.value, keep, new_row, len(self.limit))
+        return Matrix(*entries, limits, self.most[keep])
 
     def after(self, x: Floats, keep: Bools) -> tuple["Matrix", Bools]:
         """What is left to decide among these columns once x is taken, and which columns remain."""
@@ -139,6 +132,30 @@ def _column_totals(start: Ints, row: Indices, value: Indices, weights: Floats) -
             if row[k] < len(weights):
                 totals[j] += value[k] * weights[row[k]]
     return totals
+
+
+@kernel
+def _only(
+    start: Ints, row: Indices, value: Indices, keep: Bools, new_row: Floats, height: int
+) -> tuple[Ints, Indices, Indices]:
+    width = size = 0
+    for j in range(len(keep)):
+        width, size = width + keep[j], size + keep[j] * (start[j + 1] - start[j] + 1)
+    ends, rows, values = (
+        np.zeros(width + 1, np.int64),
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
+    )
+    width = size = 0
+    for j in range(len(keep)):
+        if keep[j]:
+            for k in range(start[j], start[j + 1]):
+                rows[size], values[size], size = row[k], value[k], size + 1
+            if len(new_row) and new_row[j]:
+                rows[size], values[size], size = height, new_row[j], size + 1
+            width += 1
+            ends[width] = size
+    return ends, rows[:size], values[:size]
 
 
 @kernel

@@ -67,14 +67,10 @@ class Simplex:
         return self.basis[used], self.values[used]
 
 
-@kernel
 def _slack_basis(limit: Floats, width: int) -> tuple[Ints, Floats, Ints]:
     """Each limit is loosened by a trace of its own, so that no pivot is degenerate."""
-    height = len(limit)
-    values = limit.copy()
-    for i in range(height):
-        values[i] += 1e-8 * (1 + i * 0.6180339887498949 % 1)
-    return np.arange(width, width + height), values, np.full(height, -1, np.int64)
+    rows = np.arange(len(limit))
+    return rows + width, limit + 1e-8 * (1 + rows * 0.6180339887498949 % 1), np.full(len(rows), -1)
 
 
 @kernel
@@ -94,7 +90,7 @@ def _pivot(
     for i in range(height):
         if place[i] >= 0:
             rows[place[i]], held = i, held + 1
-    column, across = np.zeros(height), np.zeros(height)
+    column = np.zeros(height)
     for i in rows[:held]:
         column[i] = gain[basis[i]] if basis[i] < width else 0.0
     for h in range(held):
@@ -103,25 +99,36 @@ def _pivot(
             total += inverse[h, i] * column[i]
         dual[rows[h]] = total
 
-    # The working columns are copied side by side, and the slacks are priced after them.
-    ends = np.zeros(count + 1, np.uint32)
-    for c in range(count):
-        ends[c + 1] = ends[c] + start[working[c] + 1] - start[working[c]]
-    at, entry = np.empty(ends[count], np.uint32), np.empty(ends[count])
-    reduced, weight = np.empty(count), np.ones(count + len(inverse))
-    q, best = -1, 0.0
+    # The working columns are copied row by row, and the slacks are priced after them.
+    ends, reduced = np.zeros(height + 2, np.uint32), np.empty(count)
     for c in range(count):
         reduced[c] = gain[working[c]]
-        for k in range(ends[c], ends[c + 1]):
-            source = start[working[c]] + np.int64(k) - np.int64(ends[c])
-            at[k], entry[k] = row[source], value[source]
-            reduced[c] -= entry[k] * dual[at[k]]
-        if reduced[c] > tolerance and reduced[c] ** 2 > best:
-            q, best = c, reduced[c] ** 2
+        for k in range(start[working[c]], start[working[c] + 1]):
+            ends[row[k] + 2] += 1
+            reduced[c] -= value[k] * dual[row[k]]
+    for i in range(height):
+        ends[i + 2] += ends[i + 1]
+    at, entry = np.empty(ends[-1], np.uint32), np.empty(ends[-1])
+    for c in range(count):
+        for k in range(start[working[c]], start[working[c] + 1]):
+            at[ends[row[k] + 1]], entry[ends[row[k] + 1]] = c, value[k]
+            ends[row[k] + 1] += 1
+    weight, across, merit = np.ones(count + len(inverse)), np.zeros(count), np.empty(count)
+    rate = norm = 0.0
     nonzero = np.empty(height, np.uint32)
 
     for _ in range(_PIVOTS_AT_A_TIME):
-        # The entering column: q is the best working column so far, and a slack may beat it.
+        # Update the reduced costs and Devex weights by the last pivot's row, `across`.
+        for c in range(count):
+            reduced[c] -= rate * across[c]
+            weight[c], across[c] = max(weight[c], across[c] ** 2 * norm), 0.0
+            merit[c] = reduced[c] ** 2 / weight[c] if reduced[c] > tolerance else 0.0
+
+        # The entering column q: a working column, or else a slack.
+        q, best = -1, 0.0
+        for c in range(count):
+            if merit[c] > best:
+                q, best = c, merit[c]
         for h in range(held):
             if dual[rows[h]] < -tolerance and dual[rows[h]] ** 2 > best * weight[count + h]:
                 q, best = count + h, dual[rows[h]] ** 2 / weight[count + h]
@@ -133,11 +140,12 @@ def _pivot(
                 column[i] = inverse[q - count, i]
         else:
             entering, rate = working[q], reduced[q]
-            column[:] = 0.0
-            for k in range(ends[q], ends[q + 1]):
-                h, factor = place[at[k]], entry[k]
+            for i in range(height):
+                column[i] = 0.0
+            for k in range(start[entering], start[entering + 1]):
+                h, factor = place[row[k]], float(value[k])
                 if h < 0:
-                    column[at[k]] += factor
+                    column[row[k]] += factor
                 else:
                     for i in range(height):
                         column[i] += factor * inverse[h, i]
@@ -156,18 +164,20 @@ def _pivot(
         if r < 0 or (place[r] < 0 and held == len(inverse)):
             return _FAILED
         if place[r] < 0:
-            inverse[held] = 0.0
+            for i in range(height):
+                inverse[held, i] = 0.0
             inverse[held, r], place[r], rows[held], held = 1.0, held, r, held + 1
 
-        # Update the solution, the inverse and the duals. `across` is the inverse's new row r.
+        # Update the solution, the inverse and the duals.
         step, leaving, basis[r] = max(x[r], 0.0) / size, basis[r], entering
         for i in nonzero[:filled]:
             x[i] = max(x[i] - step * column[i], 0.0)
         x[r] = step
         for h in range(held):
             factor = inverse[h, r] / size if abs(inverse[h, r]) > 1e-11 else 0.0
-            across[rows[h]] = factor
             if factor:
+                for k in range(ends[rows[h]], ends[rows[h] + 1]):
+                    across[at[k]] += factor * entry[k]
                 line = inverse[h]
                 if 6 * filled > height:
                     for i in range(height):
@@ -180,17 +190,9 @@ def _pivot(
                 weight[count + h] = max(weight[count + h], factor**2 * norm)
         if leaving >= width:
             weight[count + place[leaving - width]] = max(norm / size**2, 1.0)
-
-        # Update each working column's reduced cost and Devex weight, and choose the next.
-        weight[q], q, best = 0.0, -1, 0.0
-        for c in range(count):
-            factor = 0.0
-            for k in range(ends[c], ends[c + 1]):
-                factor += entry[k] * across[at[k]]
-            reduced[c] -= rate * factor
-            weight[c] = max(weight[c], factor**2 * norm) if working[c] != entering else 1.0
-            if reduced[c] * abs(reduced[c]) > best * weight[c] and reduced[c] > tolerance:
-                q, best = c, reduced[c] ** 2 / weight[c]
+        weight[q] = 0.0
+        if q < count:
+            reduced[q], weight[q], across[q] = 0.0, 1.0, 0.0
     return _PAUSED
 
 

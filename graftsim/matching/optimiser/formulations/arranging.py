@@ -11,7 +11,7 @@ import numpy as np
 
 from graftsim.errors import TooLargeError
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
-from graftsim.matching.kernels import kernel
+from graftsim.matching.kernels import doubled, kernel
 from graftsim.matching.optimiser.graph import Graph
 
 MAX_WAYS = 5_000_000
@@ -85,7 +85,9 @@ def _arrange(
     """Fill each set's slots by backtracking. A row holds the set, then donor, patient, donor..."""
     suits, owner, organ, size = donor_columns
     first, need, mixed, wanted = patient_columns
-    n, levels, most_slots = len(need), len(scores), need.max() * sets.shape[1]
+    n, levels, most_slots = len(need), len(scores), 0
+    for grafts in need:
+        most_slots = max(most_slots, grafts * sets.shape[1])
     possible, best = np.zeros(len(sets), np.bool_), np.zeros((levels, len(sets)))
     rows, kept = np.empty((16, 1 + 2 * most_slots), np.int32), 0
     taker, choice = np.empty(most_slots, np.int64), np.empty(most_slots, np.int64)
@@ -142,7 +144,7 @@ def _arrange(
                 for i in range(slots):
                     totals[level] += scores[level, donors[choice[i]], taker[i]]
             if possible[s] and keep != _KEEP_ALL:
-                if not _outranks(totals, best[:, s]):
+                if not _outranks(totals, best, s):
                     continue
                 if keep == _KEEP_BEST:
                     kept -= 1
@@ -151,11 +153,11 @@ def _arrange(
                 best[level, s] = totals[level]
             if keep != _KEEP_NONE:
                 if kept == len(rows):
-                    rows = np.concatenate((rows, np.empty_like(rows)))
-                rows[kept] = -1
+                    rows = doubled(rows)
                 rows[kept, 0] = s
-                for i in range(slots):
-                    rows[kept, 1 + 2 * i], rows[kept, 2 + 2 * i] = donors[choice[i]], taker[i]
+                for i in range(most_slots):
+                    rows[kept, 1 + 2 * i] = donors[choice[i]] if i < slots else -1
+                    rows[kept, 2 + 2 * i] = taker[i] if i < slots else -1
                 kept += 1
             if keep == _KEEP_ALL and kept > max_ways:
                 return possible, best, rows[:kept]
@@ -165,8 +167,8 @@ def _arrange(
 
 
 @kernel
-def _outranks(totals: Floats, others: Floats) -> bool:
+def _outranks(totals: Floats, best: Floats, s: int) -> bool:
     for level in range(len(totals)):
-        if totals[level] != others[level]:
-            return bool(totals[level] > others[level])
+        if totals[level] != best[level, s]:
+            return bool(totals[level] > best[level, s])
     return False

@@ -7,6 +7,7 @@ import numpy as np
 
 from graftsim.errors import TooLargeError
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
+from graftsim.matching.kernels import kernel
 from graftsim.matching.optimiser.engine.program import IntegerProgram
 from graftsim.matching.optimiser.formulations.listing import one_below_another
 
@@ -35,15 +36,27 @@ def routes(givers: Ints, takers: Ints) -> list[list[int]]:
     return found
 
 
-def reached(arcs: Bools, paired: Bools, length: float) -> Bools:
-    """Whom a chain with at most this many paired patients can reach."""
+@kernel
+def first_positions(arcs: Bools, paired: Bools) -> Ints:
+    """The earliest position in a chain, from 1, at which each patient can be, or else 0."""
     n = len(paired)
-    seen, givers, position = np.zeros(n, np.bool_), np.arange(n, len(arcs)), 1
-    while len(givers):
-        fresh = arcs[givers].any(axis=0) & ~seen & (~paired | (position <= length))
-        seen |= fresh
-        givers, position = np.flatnonzero(fresh & paired), position + 1
-    return seen
+    position, queue, queued = np.zeros(len(arcs), np.int64), np.empty(len(arcs), np.int64), 0
+    for donor in range(n, len(arcs)):
+        queue[queued], queued = donor, queued + 1
+    for k in range(len(queue)):
+        if k < queued:
+            offers, onward = arcs[queue[k]], position[queue[k]] + 1
+            for p in range(n):
+                if offers[p] and position[p] == 0:
+                    position[p] = onward
+                    if paired[p]:
+                        queue[queued], queued = p, queued + 1
+    return position[:n]
+
+
+def reached(position: Ints, paired: Bools, length: float) -> Bools:
+    """Whom a chain with at most this many paired patients can reach."""
+    return (position > 0) & (position <= np.where(paired, length, length + 1))
 
 
 def list_chains(arcs: Bools, paired: Bools, length: int, most: int) -> Indices | None:
@@ -116,7 +129,7 @@ def add_chains(
 def add_endless_chains(program: IntegerProgram, arcs: Bools, paired: Bools) -> Arcs:
     """A column for each arc. These may close into cycles of any size."""
     n = len(paired)
-    able = np.append(reached(arcs, paired, np.inf), np.ones(len(arcs) - n, np.bool_))
+    able = np.append(first_positions(arcs, paired) > 0, np.ones(len(arcs) - n, np.bool_))
     givers, takers = (arcs & able[:, None]).nonzero()
     columns, passes = program.columns(len(givers)), program.rows(n)
     program.put(takers, columns)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from graftsim.errors import TooLargeError
-from graftsim.matching.arrays import Floats, Indices, Ints
+from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.clock import NO_CLOCK, Clock
-from graftsim.matching.kernels import kernel
+from graftsim.matching.kernels import doubled, kernel
 from graftsim.matching.optimiser.formulations.arranging import arrangeable
 from graftsim.matching.optimiser.graph import BIT, Graph, to_bits
 
@@ -38,7 +38,7 @@ def list_exchanges(
     graph: Graph,
     size: int,
     *,
-    including: Ints | None = None,
+    including: Ints | Bools | None = None,
     effort: int | None = None,
     clock: Clock = NO_CLOCK,
 ) -> Listing:
@@ -51,8 +51,12 @@ def list_exchanges(
         if effort is None:
             raise _too_many(graph, size, f"exchanges of {MAX_SIZE} patients")
         return Listing(np.empty((0, 2), np.int32), False)
-    roots = graph.able if including is None else np.intersect1d(including, graph.able)
-    roots, left = _in_quickest_order(graph, roots, size), graph.able
+    roots = left = graph.able
+    if including is not None:
+        included = np.zeros(len(graph), np.bool_)
+        included[including] = True
+        roots = roots[included[roots]]
+    roots, is_whole_pool = _in_quickest_order(graph, roots, size), len(roots) == len(left)
     no_surplus = np.zeros(len(graph)), 0.0
     parts, listed, steps = [np.empty((0, max(size, 2)), np.int32)], 0, 0
     while len(roots) and size > 1:
@@ -62,7 +66,7 @@ def list_exchanges(
         listed, steps = listed + len(part), steps + taken
         if done == len(roots):
             break
-        first_pause = len(parts) == 2 and including is None
+        first_pause = len(parts) == 2 and is_whole_pool
         if effort is None and (done < 0 or (first_pause and _far_too_many(graph, size))):
             limit = f"{MAX_EXCHANGES:,} exchanges" if steps <= MAX_STEPS else f"{MAX_STEPS:,} steps"
             raise _too_many(graph, size, limit)
@@ -113,8 +117,9 @@ def _in_quickest_order(graph: Graph, roots: Ints, size: int) -> Ints:
     if size < 3 or len(roots) < _MANY_ROOTS or graph.one_graft_each:
         return roots
     able = to_bits(np.bincount(graph.able, minlength=len(graph))[None] > 0)
-    takers = _fewest_takers(graph.gives & able, graph.need)
-    return roots[np.argsort(takers[roots], kind="stable")]
+    takers = np.bitwise_count(graph.gives & able).sum(axis=1).reshape(-1, 2)
+    fewest = np.where(graph.need == 2, takers.min(axis=1), takers[:, 0])
+    return roots[np.argsort(fewest[roots], kind="stable")]
 
 
 def _far_too_many(graph: Graph, size: int) -> bool:
@@ -227,13 +232,13 @@ def _grow(
                         fits[0, a] |= suits << b
                         fits[1, b] |= suits << a
                 for a in range(end):
-                    if mate[0, a] < 0 and _pair_off(fits, mate, 0, a, queue, via):
+                    if mate[0, a] < 0 and _pair_off(fits, mate, np.int64(0), a, queue, via):
                         unpaired += 1
                         if unpaired > most_needed * (size - depth - 1):
                             break
             if unpaired == 0 and depth > 0 and total >= least:
                 if count == len(found):
-                    found = _doubled(found)
+                    found = doubled(found)
                 for i in range(size):
                     found[count, i] = members[i] if i <= depth else -1
                 count += 1
@@ -282,7 +287,9 @@ def _grow(
 
 
 @kernel
-def _pair_off(fits: Ints, mate: Ints, side: int, start: int, queue: Ints, via: Ints) -> int:
+def _pair_off(
+    fits: Ints, mate: Ints, side: np.int64 | int, start: int, queue: Ints, via: Ints
+) -> int:
     """Pair off `start` and return 0, or else queue all who compete with it and count them."""
     queue[0], reached, seen, i = start, 1, 0, 0
     while i < reached:
@@ -304,29 +311,7 @@ def _pair_off(fits: Ints, mate: Ints, side: int, start: int, queue: Ints, via: I
 
 
 @kernel
-def _doubled(rows: Indices) -> Indices:
-    more = np.empty((2 * len(rows), rows.shape[1]), np.int32)
-    for row in range(len(rows)):
-        for i in range(rows.shape[1]):
-            more[row, i] = rows[row, i]
-    return more
-
-
-@kernel
 def _bits_set(word: int) -> int:
     word -= word >> 1 & 0x55555555
     word = (word & 0x33333333) + (word >> 2 & 0x33333333)
     return ((word + (word >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24 & 0xFF
-
-
-@kernel
-def _fewest_takers(gives: Ints, need: Ints) -> Ints:
-    """For each patient, how many patients her least wanted gift suits."""
-    fewest = np.full(len(need), len(need), np.int64)
-    for p in range(len(need)):
-        for gift in range(2 * p, 2 * p + need[p]):
-            takers = 0
-            for word in gives[gift]:
-                takers += _bits_set(word)
-            fewest[p] = min(fewest[p], takers)
-    return fewest

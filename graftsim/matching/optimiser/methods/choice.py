@@ -4,8 +4,14 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from graftsim.errors import InputError, suggest
-from graftsim.matching.optimiser.methods import assignment, blossom, integer_program, relaxed_limits
+from graftsim.errors import InputError, TooLargeError, suggest
+from graftsim.matching.optimiser.methods import (
+    assignment,
+    blossom,
+    enumeration,
+    integer_program,
+    relaxed_limits,
+)
 from graftsim.matching.optimiser.methods.column_generation import search as generation
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 
@@ -15,7 +21,8 @@ MANY_CHAIN_GRAFTS = 20_000
 
 class Method(NamedTuple):
     name: str
-    solve: Callable[[Problem], Outcome]
+    solve: Callable[[Problem], Outcome | None]
+    """It may find that the pool is too large for it, and leave it to the next."""
     applies: Callable[[Problem], bool]
     """Whether it is exact for this problem."""
     pays: Callable[[Problem], bool] = lambda _: True
@@ -51,6 +58,7 @@ def _has_long_limits(problem: Problem) -> bool:
 
 METHODS = (
     Method("whole-exchanges", integer_program.solve_as_wholes, _judges_exchanges),
+    Method("enumeration", enumeration.solve, enumeration.applies),
     Method("blossom", blossom.solve, blossom.applies),
     Method("assignment", assignment.solve, assignment.applies),
     Method("column-generation", generation.solve, generation.applies, _too_many_to_list),
@@ -62,14 +70,15 @@ METHODS = (
 
 
 def solve(problem: Problem) -> Outcome:
-    if problem.method:
-        method = _named(problem.method, problem)
-    else:
-        method = next(each for each in METHODS if each.applies(problem) and each.pays(problem))
-    problem.method = method.name
-    if problem.chain is None and len(problem.graph.able) < 2:
-        return Outcome([])
-    return method.solve(problem)
+    asked = problem.method
+    for method in [_named(asked, problem)] if asked else METHODS:
+        if asked or (method.applies(problem) and method.pays(problem)):
+            problem.method = method.name
+            if problem.chain is None and len(problem.graph.able) < 2:
+                return Outcome([])
+            if (outcome := method.solve(problem)) is not None:
+                return outcome
+    raise TooLargeError(f"method = {asked!r} cannot take so many exchanges. Leave it out.")
 
 
 def _named(name: str, problem: Problem) -> Method:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from graftsim.matching.arrays import Indices
+from graftsim.matching.arrays import Bools, Indices
 from graftsim.matching.clock import Clock
 from graftsim.matching.optimiser.formulations.arranging import QUICK_TO_ARRANGE
 from graftsim.matching.optimiser.formulations.listing import Listing, list_exchanges
@@ -39,11 +39,13 @@ class Problem:
     clock: Clock
     method: str = ""
     """The one that was asked for, and later the one that is used."""
+    fresh: Bools | None = None
+    """Patients of whom every exchange has one, if that is known."""
 
     @cached_property
     def listing(self) -> Listing:
         """Every exchange, unless time runs out."""
-        return list_exchanges(self.graph, int(self.size), clock=self.clock)
+        return list_exchanges(self.graph, int(self.size), including=self.fresh, clock=self.clock)
 
     @cached_property
     def few_exchanges(self) -> bool:
@@ -53,7 +55,9 @@ class Problem:
         if self.size > QUICK_TO_ARRANGE and self.graph.restricted.any():
             return False
         effort = STEPS_FOR_THREE if self.size == 3 else STEPS_FOR_MORE
-        listing = list_exchanges(self.graph, int(self.size), effort=effort, clock=self.clock)
+        listing = list_exchanges(
+            self.graph, int(self.size), including=self.fresh, effort=effort, clock=self.clock
+        )
         if listing.complete:
             self.listing = listing
         return listing.complete

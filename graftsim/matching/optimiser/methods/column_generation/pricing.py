@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
-from graftsim.matching.kernels import kernel
+from graftsim.matching.kernels import doubled, kernel
 from graftsim.matching.optimiser.formulations.listing import Listing, one_below_another
 
 _TRACE = 1e-9
@@ -243,7 +243,7 @@ def _paths(
         u, place[depth] = givers[place[depth]], place[depth] + 1
         if total[depth] + closing[u] >= least:
             if count == len(paths):
-                paths = _doubled(paths)
+                paths = doubled(paths)
             paths[count, 0], steps = u, steps - 1
             for i in range(most):
                 paths[count, 1 + i] = path[depth - i] if i <= depth else -1
@@ -256,13 +256,3 @@ def _paths(
                 depth, steps = depth + 1, steps - 1
                 path[depth], place[depth], total[depth] = u, start[u], total[depth - 1] + surplus[u]
     return paths[:count], steps
-
-
-@kernel
-def _doubled(rows: Indices) -> Indices:
-    """As in `listing`: a kernel can call only those of its own module."""
-    more = np.empty((2 * len(rows), rows.shape[1]), np.int32)
-    for row in range(len(rows)):
-        for i in range(rows.shape[1]):
-            more[row, i] = rows[row, i]
-    return more

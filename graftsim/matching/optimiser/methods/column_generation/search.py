@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graftsim.errors import TooLargeError
-from graftsim.matching.arrays import Floats, Indices
+from graftsim.matching.arrays import Indices
 from graftsim.matching.clock import Clock
 from graftsim.matching.optimiser.criteria import OverPatients
 from graftsim.matching.optimiser.engine import highs
@@ -44,8 +44,6 @@ LARGE_POOL = 700
 LARGEST_LP = 5_000
 ROUNDS = ((10, 6_000), (40, 12_000), (160, 50_000), (320, 2_000_000))
 """In each: the patience in improving a matching, and then the most columns that HiGHS gets."""
-
-_LARGEST_GAIN = 1e8
 
 
 class _Found(NamedTuple):
@@ -160,7 +158,7 @@ def _ties_broken(
 ) -> Outcome:
     """The best on every level, given a matching that is the best on the first."""
     graph, objective, clock = problem.graph, problem.objective, problem.clock
-    gain, levels = _leading_levels(objective)
+    gain, levels = objective.leading
     if levels > 1:
         pricing = Pricing(graph, gain, pricing.size, pricing.chain)
         matching, bound, root = _first_matching(pricing, matching, clock)
@@ -183,16 +181,6 @@ def _ties_broken(
     )
     outcome = solve_formulated(problem, written)
     return max(outcome, outcome._replace(grafts=grafts), key=problem.value)
-
-
-def _leading_levels(objective: Objective) -> tuple[Floats, int]:
-    """One gain per patient that ranks matchings as the first so many levels do."""
-    gain, count = objective.by_patient[0], 1
-    for level, span in zip(objective.levels[1:], objective.spans()[1:], strict=True):
-        if not isinstance(level, OverPatients) or np.abs(gain).max() * span > _LARGEST_GAIN:
-            break
-        gain, count = gain * span + level.values, count + 1
-    return gain, count
 
 
 def _grafts(graph: Graph, objective: Objective, columns: Indices) -> Grafts:

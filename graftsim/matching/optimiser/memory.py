@@ -1,0 +1,28 @@
+"""What one match run leaves the next: the patients among whom there is no exchange.
+
+Once an optimum is taken out, every exchange must include someone who is new or has returned, so
+only theirs are listed. That holds whether or not the optimum was carried out.
+"""
+
+import numpy as np
+
+from graftsim.matching.arrays import Bools
+from graftsim.matching.optimiser.grafts import Grafts
+from graftsim.matching.pool import Pool
+
+
+def fresh_patients(pool: Pool, size: float) -> Bools | None:
+    """Those who were not left over last time, or None if nothing is remembered."""
+    cohort, was_left = (pool.memory or {}).get((pool.stage, size), (None, None))
+    return ~was_left[pool.patients] if cohort is pool.cohort else None
+
+
+def remember_those_left(pool: Pool, size: float, grafts: Grafts) -> None:
+    """These grafts must leave no exchange among the others."""
+    if pool.memory is None or pool.barred:
+        return  # A graft that is barred now may be tested afresh later.
+    is_left = np.zeros(len(pool.cohort.patients), np.bool_)
+    is_left[pool.patients] = True
+    for _, patient in grafts:
+        is_left[pool.patients[patient]] = False
+    pool.memory[pool.stage, size] = pool.cohort, is_left
