@@ -12,7 +12,7 @@ import pandas as pd
 from graftsim.analysis import words
 from graftsim.analysis.figures.looks import Look, looks
 from graftsim.analysis.follow_up import FollowUp
-from graftsim.analysis.metrics import metric
+from graftsim.analysis.metrics import WORTH_CAVEAT, metric
 from graftsim.app import panels
 from graftsim.app.exchanges import Shape, shapes_in
 from graftsim.environment.record import Record
@@ -66,6 +66,7 @@ class Scene(NamedTuple):
     bars: dict[str, panels.Bars]
     charts: list[tuple[str, str]]
     """Each one's title and address."""
+    caveat: str = ""
 
 
 def scene_of(scenario: Scenario, models: Sequence[Model]) -> Scene:
@@ -97,7 +98,8 @@ def scene_of(scenario: Scenario, models: Sequence[Model]) -> Scene:
         (words.metric_words(name), _chart(sides, name, point.settings.periods, calendar))
         for name in (series, "queue")
     ]
-    return Scene(sides, calendar, bars, charts)
+    caveat = WORTH_CAVEAT if metric(asked[1]).table == "worth" else ""
+    return Scene(sides, calendar, bars, charts, caveat)
 
 
 def _fill(side: Side, point: Point, table: PolicyTable, model: Model, record: Record) -> None:

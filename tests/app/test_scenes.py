@@ -84,6 +84,28 @@ def test_the_questions_measure_is_shown_for_its_group():
         assert list(side.figures.values()) == [str(len(served))]
 
 
+def test_worth_comes_with_its_caveat():
+    assert "predict nobody" in watched(opened("kidney-worth"), 2)[2]
+
+
+def test_second_choice_grafts_are_counted_and_drawn_across_the_blood_barrier():
+    scene, models, page = watched(opened("blood-barrier", {"arrivals.initial": 60}), 1)
+    side, cohort = scene.sides[1], models[1].cohort
+    grafts = zip(
+        *(models[1].record().array("grafts", c) for c in ("donor", "patient")), strict=True
+    )
+    blood = [(cohort.donors.blood[d], cohort.patients.blood[p]) for d, p in grafts if p >= 0]
+    across = [pair for pair in blood if pair[0] not in (0, pair[1]) and pair[1] != 3]
+    assert side.metrics["all", "second_choice_grafts"] == len(across) > 0
+    for shape, _ in side.run.shapes:
+        rows = [donor for family in shape.families for donor in family.donors or [None]]
+        for row, position in shape.arrows:
+            donor, patient = rows[row], shape.families[position].patient
+            suits = donor in ("O", patient) or patient in ("AB", "list")
+            assert suits == (row not in shape.second_choice)
+    assert 'class="second-choice"' in page and "second-choice graft" in page
+
+
 def test_a_member_who_withholds_matches_at_home_and_the_shares_add_up():
     scene, _, page = watched(opened("cooperation", {"policies.*.by_member.a": "withhold"}), 8)
     for side in scene.sides:
