@@ -74,6 +74,11 @@ def units_of(pool: Pool) -> Census[Unit]:
     paired = pool.owner >= 0
     check_one_donor_each(pool, "the thesis's formulas and procedures cover")
     cohort = pool.cohort
+    if cohort.requirement and pool.compatible.any():
+        raise InputError(
+            "the thesis's procedures take any kidney for a compatible pair. Remove what such "
+            "pairs require, or use the policy static-optimal."
+        )
     drawn = cohort.by_pra and (cohort.patients.positive_chance[pool.patients] > 0).any()
     if drawn or cohort.listed is not None or pool.barred or not cohort.by_blood:
         _check_grafts(pool, pool.owner[:, None] != np.arange(len(pool)))
