@@ -1,7 +1,7 @@
 """One user's pool, cleared once: who gives to whom, who is left, and what is proved."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -136,17 +136,6 @@ class MatchResult:
     def to_dict(self) -> dict[str, Any]:
         """What `graftsim match --json` prints."""
         patients, donors = self.file.patient_ids, self.file.donor_ids
-        exchanges = [
-            {
-                "kind": exchange.kind,
-                "grafts": [
-                    {"donor": donors[d], "patient": None if p is None else patients[p]}
-                    | self._marked(Graft(d, p))
-                    for d, p in exchange.grafts
-                ],
-            }
-            for exchange in self
-        ]
         return {
             "market": self.file.market,
             "policy": self.policy,
@@ -159,7 +148,7 @@ class MatchResult:
             "score": self.total_score,
             "criteria": self.criteria,
             "expected": self.expected,
-            "exchanges": exchanges,
+            "exchanges": [named(e, patients, donors, self.second_choices) for e in self],
             "unmatched": [patients[p] for p in self.unmatched],
             "reasons": {patients[p]: reason for p, reason in self.unmatched.items()},
             **({"assignment": self._assignment()} if self.declares.follows_preferences else {}),
@@ -186,14 +175,9 @@ class MatchResult:
                     "score": self.score(donor, patient),
                     "outcome": "waiting-list" if patient is None else "transplant",
                 }
-                rows.append(
-                    self._patient_row(patient) | given | self._marked(Graft(donor, patient))
-                )
+                given |= _marked(Graft(donor, patient), self.second_choices)
+                rows.append(self._patient_row(patient) | given)
         return rows + [self._patient_row(p) | {"outcome": why} for p, why in self.unmatched.items()]
-
-    def _marked(self, graft: Graft) -> dict[str, bool]:
-        second = self.second_choices
-        return {} if second is None else {"second_choice": graft in second}
 
     def _patient_row(self, patient: int | None) -> dict[str, Any]:
         row: dict[str, Any] = dict.fromkeys(self.columns)
@@ -227,6 +211,25 @@ class MatchResult:
             name: self.file.donor_ids[given[patient]] if patient in given else "w"
             for patient, name in enumerate(self.file.patient_ids)
         }
+
+
+def named(
+    exchange: Exchange,
+    patients: Sequence[str],
+    donors: Sequence[str],
+    second_choices: Container[Graft] | None = None,
+) -> dict[str, Any]:
+    """An exchange as `match --json` writes it."""
+    grafts = [
+        {"donor": donors[d], "patient": None if p is None else patients[p]}
+        | _marked(Graft(d, p), second_choices)
+        for d, p in exchange.grafts
+    ]
+    return {"kind": exchange.kind, "grafts": grafts}
+
+
+def _marked(graft: Graft, second_choices: Container[Graft] | None) -> dict[str, Any]:
+    return {} if second_choices is None else {"second_choice": graft in second_choices}
 
 
 def _blood(code: int) -> str | None:

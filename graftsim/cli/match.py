@@ -9,6 +9,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from graftsim.cli.options import (
+    AllowUndecidable,
+    DateOrder,
+    Encoding,
+    HeightUnit,
+    Market,
+    Outcomes,
+    PraUnit,
+    Sheet,
+    Until,
+    option,
+)
 from graftsim.cli.output import note, note_if_compiling, say
 from graftsim.cli.targets import check_target
 from graftsim.errors import InputError
@@ -18,12 +30,9 @@ if TYPE_CHECKING:
     from graftsim.formats.pool_file import PoolFile
 
 _DRAWINGS = (".png", ".svg", ".pdf")
+_TABLES = ("bonus", "points", "require")
 _SMALL_POOL, _NUMBA_SECONDS = 50, 0.5
 """Up to so many patients are cleared without numba, for as long as it would take to load."""
-
-
-def _option(panel: str, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel, **more)
 
 
 def command(
@@ -35,110 +44,72 @@ def command(
         ),
     ],
     policy: Annotated[
-        str | None,
-        _option("Policy", "See `graftsim list`.", metavar="NAME", show_default="two-three-way"),
+        str | None, option("NAME", "See `graftsim list`.", show_default="two-three-way")
     ] = None,
     max_size: Annotated[
-        str | None, _option("Policy", "Most patients in an exchange, or unlimited.", metavar="K")
+        str | None, option("K", "Most patients in an exchange, or unlimited.")
     ] = None,
     max_chain: Annotated[
-        str | None,
-        _option("Policy", "Most paired patients in a chain.", metavar="L", show_default="K - 1"),
+        str | None, option("L", "Most paired patients in a chain.", show_default="K - 1")
     ] = None,
     compatible_pairs: Annotated[
-        bool, _option("Policy", "Let compatible kidney pairs help.", "--compatible-pairs")
+        bool, typer.Option("--compatible-pairs", help="Let compatible kidney pairs help.")
     ] = False,
     priority: Annotated[
-        str | None,
-        _option(
-            "Policy", "Break ties: random, longest-waiting, hard-to-match, a trait.", metavar="RULE"
-        ),
+        str | None, option("RULE", "Break ties: random, longest-waiting, hard-to-match, a trait.")
     ] = None,
     scores: Annotated[
-        bool, _option("Policy", "Let the file's scores choose among the optima.", "--scores")
+        bool, typer.Option("--scores", help="Let the file's scores choose among the optima.")
     ] = False,
     criteria: Annotated[
-        str | None, _option("Policy", "Rank these, each outranking the next.", metavar="A,B,...")
+        str | None, option("A,B,...", "Rank these, each outranking the next.")
     ] = None,
     failure: Annotated[
-        str | None,
-        _option("Policy", "The chance that a graft fails, or a table by PRA.", metavar="CHANCE"),
+        str | None, option("CHANCE", "The chance that a graft fails, or a table by PRA.")
     ] = None,
     recourse: Annotated[
-        bool, _option("Policy", "After a failure, the rest go ahead if they can.", "--recourse")
+        bool, typer.Option("--recourse", help="After a failure, the rest go ahead if they can.")
     ] = False,
-    second_choice: Annotated[
-        str | None, _option("Second choice", "never, own-donor or exchange.", metavar="WHERE")
-    ] = None,
-    blood_incompatible: Annotated[
-        str | None,
-        _option("Second choice", "Who can be desensitised: a column or a share.", metavar="WHO"),
-    ] = None,
-    right_lobe: Annotated[
-        str | None,
-        _option("Second choice", "Who would give it: a donor's trait or a share.", metavar="WHO"),
-    ] = None,
-    require: Annotated[
-        list[str] | None,
-        _option("Second choice", "Of compatible pairs, as in younger_by=10.", metavar="KEY=YEARS"),
-    ] = None,
-    settings: Annotated[
-        list[str] | None, _option("Policy", "Any other option.", "--set", metavar="KEY=VALUE")
-    ] = None,
+    settings: Annotated[list[str] | None, option("KEY=VALUE", "Any other option.", "--set")] = None,
     plugin: Annotated[
-        list[Path] | None,
-        _option("Policy", "A Python file with policies of your own.", metavar="FILE"),
+        list[Path] | None, option("FILE", "A Python file with policies of your own.")
     ] = None,
     blood_only: Annotated[
-        bool, _option("Policy", "Ignore sizes and crossmatches between pairs.", "--blood-only")
+        bool, typer.Option("--blood-only", help="Ignore sizes and crossmatches between pairs.")
     ] = False,
     time_limit: Annotated[
-        float | None, _option("Policy", "Settle for the best found by then.", metavar="SECONDS")
+        float | None, option("SECONDS", "Settle for the best found by then.")
     ] = None,
-    seed: Annotated[
-        int, _option("Policy", "For ties, and crossmatches drawn from a PRA.", metavar="N", min=0)
-    ] = 1,
-    market: Annotated[
-        str | None, _option("Reading", "kidney, lung, liver or liver-kidney.", metavar="NAME")
+    seed: Annotated[int, option("N", "For ties, and crossmatches drawn from a PRA.", min=0)] = 1,
+    second_choice: Annotated[
+        str | None, option("WHERE", "Second choices: never, own-donor or exchange.")
     ] = None,
-    sheet: Annotated[
-        str | None, _option("Reading", "The sheet of a workbook.", metavar="NAME")
+    blood_incompatible: Annotated[
+        str | None, option("WHO", "Who can be desensitised: a column or a share.")
     ] = None,
-    encoding: Annotated[
-        str | None, _option("Reading", "Such as cp1252 or cp932.", metavar="NAME")
+    right_lobe: Annotated[
+        str | None, option("WHO", "Who would give it: a donor's trait or a share.")
     ] = None,
-    date_order: Annotated[
-        str | None, _option("Reading", "day-first, month-first or year-first.", metavar="ORDER")
+    require: Annotated[
+        list[str] | None, option("KEY=YEARS", "Of compatible pairs: younger_by=10.")
     ] = None,
-    pra_unit: Annotated[
-        str | None, _option("Reading", "percent or fraction.", metavar="UNIT")
-    ] = None,
-    height_unit: Annotated[str | None, _option("Reading", "cm or m.", metavar="UNIT")] = None,
-    outcome: Annotated[
-        list[str] | None,
-        _option(
-            "Reading", "What a word of the file says became of a patient.", metavar="WORD=KIND"
-        ),
-    ] = None,
-    until: Annotated[
-        str | None, _option("Reading", "Read a history as it stood on this day.", metavar="DATE")
-    ] = None,
-    allow_undecidable: Annotated[
-        bool,
-        _option("Reading", "Use grafts that HLA types cannot decide.", "--allow-undecidable"),
-    ] = False,
+    market: Market = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    date_order: DateOrder = None,
+    pra_unit: PraUnit = None,
+    height_unit: HeightUnit = None,
+    outcome: Outcomes = None,
+    until: Until = None,
+    allow_undecidable: AllowUndecidable = False,
     why: Annotated[
         tuple[str, str] | None,
-        _option("Output", "Only say why a donor does not suit a patient.", metavar="DONOR PATIENT"),
+        option("DONOR PATIENT", "Only say why a donor does not suit a patient."),
     ] = None,
-    as_json: Annotated[bool, _option("Output", "Print JSON.", "--json")] = False,
-    csv: Annotated[
-        Path | None, _option("Output", "Also save the result as this CSV.", metavar="FILE")
-    ] = None,
-    draw: Annotated[
-        Path | None, _option("Output", "Also draw it as .png, .svg or .pdf.", metavar="FILE")
-    ] = None,
-    force: Annotated[bool, _option("Output", "Replace those files.", "--force")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    csv: Annotated[Path | None, option("FILE", "Also save the result as CSV.")] = None,
+    draw: Annotated[Path | None, option("FILE", "Draw it as .png, .svg or .pdf.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
 ) -> None:
     """Find the optimal exchanges for the patients and donors in a file."""
     from graftsim.formats.core_problem import is_problem
@@ -149,12 +120,10 @@ def command(
     flags = {"max_size": max_size, "max_chain": max_chain, "failure": failure}
     flags |= {"second_choice": second_choice, "right_lobe": right_lobe}
     flags["blood_incompatible"] = blood_incompatible
-    options = _settings(settings or [])
+    options = _settings([*(settings or []), *(f"require.{each}" for each in require or [])])
     options |= {key: _value(text.lower()) for key, text in flags.items() if text is not None}
     switches = {"compatible_pairs": compatible_pairs, "scores": scores, "recourse": recourse}
     options |= {key: True for key, on in switches.items() if on}
-    if require:
-        options["require"] = _settings(require, "--require", "younger_by=10")
     if priority is not None:
         options["priority"] = priority.lower()
     if criteria is not None:
@@ -246,19 +215,21 @@ def _clear(
             note(f"note: {text}")
 
 
-def _settings(settings: list[str], flag: str = "--set", example: str = "rule=i") -> dict[str, Any]:
+def _settings(settings: list[str]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
         if not equals or key.strip() == "name":
-            raise InputError(f"{flag} {setting} does not set an option. Write it like {example}.")
+            example = "--require younger_by=10" if key.startswith("require") else "--set rule=i"
+            raise InputError(f"'{setting}' does not set an option. Write it like {example}.")
         key = key.strip().removeprefix("second_choice.")  # As a scenario would write it.
         key = key.replace("compatible_pairs.require", "require")
         table, dot, inner = key.partition(".")
-        if table in ("bonus", "points") and dot:
+        if table in ("bonus", "points") and dot:  # Its keys may hold "=" themselves.
             inner, _, text = setting.partition(".")[2].rpartition("=")
-        if table in ("bonus", "points", "require") and dot:
-            options[table] = {**options.get(table, {}), inner.strip(): _value(text.strip())}
+        holder = options.setdefault(table, {}) if table in _TABLES and dot else None
+        if isinstance(holder, dict):
+            holder[inner.strip()] = _value(text.strip())
         else:
             options[key] = _value(text.strip())
     return options

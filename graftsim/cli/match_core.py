@@ -38,6 +38,7 @@ def command(path: Path, options: Mapping[str, Any], *, seed: int, as_json: bool)
 
 
 def _described(problem: "Problem", assignment: dict[str, str]) -> dict[str, Any]:
+    from graftsim.clearing.result import named
     from graftsim.matching import core
     from graftsim.matching.core.exchanges import exchanges_of
     from graftsim.matching.exchange import Exchange, Graft
@@ -53,16 +54,7 @@ def _described(problem: "Problem", assignment: dict[str, str]) -> dict[str, Any]
         "waiting_list": sum(exchange.grafts[-1].patient is None for exchange in exchanges),
         "optimal": False,
         "bound": None,
-        "exchanges": [
-            {
-                "kind": exchange.kind,
-                "grafts": [
-                    {"donor": donors[d], "patient": None if p is None else patients[p]}
-                    for d, p in exchange.grafts
-                ],
-            }
-            for exchange in exchanges
-        ],
+        "exchanges": [named(exchange, patients, donors) for exchange in exchanges],
         "unmatched": [name for patient, name in enumerate(patients) if patient not in served],
         "assignment": assignment,
         "individually_rational": core.is_individually_rational(problem, assignment),

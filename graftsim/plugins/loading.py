@@ -3,33 +3,22 @@
 import linecache
 import pickle
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from hashlib import sha256
 from importlib.util import decode_source
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 from graftsim.errors import InputError
 from graftsim.plugins.files_read import FileRead, noting_files_read
 from graftsim.plugins.fingerprints import code_and_values
 from graftsim.policies import catalogue
+from graftsim.policies.catalogue import Registered
 from graftsim.policies.strategies import strategies
 from graftsim.user_code import describe, is_users_module
-
-
-class Registered(Protocol):
-    """Something that a decorator has made known by name. It must pickle."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def target(self) -> Callable[..., Any]: ...
-    @property
-    def built_in(self) -> bool: ...
-    def register(self) -> None: ...
 
 
 def _everything_registered() -> list[Registered]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 from numpy.random import Generator
 
@@ -25,13 +25,12 @@ _POLICY_METHODS = ("match", "assign")
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A registered policy: a class with `match(pool, rng)`, or a function of those two."""
+class Registered:
+    """A policy or a strategy that a decorator has made known by name. It must pickle."""
 
     name: str
     target: Callable[..., Any]
-    markets: tuple[str, ...]
-    declares: Declaration
+    kind: ClassVar[str]
 
     @property
     def summary(self) -> str:
@@ -40,6 +39,29 @@ class Entry:
     @property
     def built_in(self) -> bool:
         return self.target.__module__.startswith("graftsim.policies.")
+
+    def register(self) -> None:
+        raise NotImplementedError
+
+    def _enter(self, known: dict[str, Self]) -> None:
+        if not self.built_in and self.name in known and known[self.name].built_in:
+            raise InputError(f"'{self.name}' is a built-in {self.kind}. Give yours another name.")
+        known[self.name] = self
+
+    def _call(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+        if self.built_in:
+            return function(*arguments, **options)
+        with errors_at_users_line(f"{self.kind} '{self.name}'", self.target):
+            return function(*arguments, **options)
+
+
+@dataclass(frozen=True)
+class Entry(Registered):
+    """A registered policy: a class with `match(pool, rng)`, or a function of those two."""
+
+    markets: tuple[str, ...]
+    declares: Declaration
+    kind = "policy"
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
@@ -58,9 +80,9 @@ class Entry:
         return option in ("name", "every", *self.parameters)
 
     def register(self) -> None:
-        if not self.built_in and self.name in policies() and _entries[self.name].built_in:
-            raise InputError(f"'{self.name}' is a built-in policy. Give yours another name.")
-        _entries[self.name] = self
+        if not self.built_in:
+            _import_built_in()
+        self._enter(_entries)
 
     def build(self, table: Mapping[str, Any]) -> Any:
         """A fresh policy from checked options. A user's errors are shown at the user's line."""
@@ -72,12 +94,6 @@ class Entry:
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the fields, and not what is cached."""
         return Entry, (self.name, self.target, self.markets, self.declares)
-
-    def _call(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
-        if self.built_in:
-            return function(*arguments, **options)
-        with errors_at_users_line(f"policy '{self.name}'", self.target):
-            return function(*arguments, **options)
 
     @cached_property
     def _policy_class(self) -> type:

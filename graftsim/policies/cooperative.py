@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from graftsim.errors import InputError, TooLargeError, suggest
 from graftsim.matching.cooperation.game import Game
@@ -15,12 +15,6 @@ from graftsim.matching.markets import Market
 from graftsim.policies.catalogue import policy
 from graftsim.policies.declaration import Declaration
 from graftsim.policies.strategies import Strategy, find_strategy, is_built_in
-
-
-class Allotment(NamedTuple):
-    matching: Matching
-    shares: list[Fraction] | None
-    """Each member's fair share of this run, if shares are computed."""
 
 
 @policy("cooperative")
@@ -104,18 +98,20 @@ class Cooperative:
                 f'members at most, and there are {len(names):,}. Give shares = "benefit".'
             )
 
-    def allot(self, joint: JointPool, credits: Sequence[Fraction], market: Market) -> Allotment:
-        """The joint run among those who are reported."""
+    def allot(
+        self, joint: JointPool, credits: Sequence[Fraction], market: Market
+    ) -> tuple[Matching, list[Fraction] | None]:
+        """The joint run among those who are reported, and any fair shares of it."""
         game = Game(joint)
         shares = game.shares(self.shares) if self.has_shares(market) else None
         if self.rule == "individually-rational":
-            return Allotment(game.individually_rational(), shares)
+            return game.individually_rational(), shares
         if self.rule == "lottery" or shares is None:
-            return Allotment(game.maximum, shares)
+            return game.maximum, shares
         targets = shares
         if self.rule == "credits":
             targets = [share + credit for share, credit in zip(shares, credits, strict=True)]
-        return Allotment(game.balanced(targets), shares)
+        return game.balanced(targets), shares
 
     def _check_stages(self, market: Market) -> None:
         if self.rule != "lottery":

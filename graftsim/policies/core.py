@@ -1,6 +1,6 @@
 """The core mechanism as a policy, with preferences that the simulation makes up."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -22,26 +22,23 @@ _QUALITY, _FIT, _CHOOSES_LIST = 0x243F6A8885A308D3, 0x13198A2E03707344, 0xA40938
 
 
 @policy("core", markets=("kidney",))
+@dataclass
 class Core:
     """Cheng's trading cycles and chains: patients rank the donors who suit them."""
 
     declares = Declaration(looks_ahead=False, follows_preferences=True)
 
-    def __init__(
-        self,
-        rule: Rule = "i'",
-        deterministic: bool = True,
-        fit_weight: float = 0.5,
-        list_share: float = 0.0,
-        compatible_pairs: bool = False,
-    ) -> None:
-        for key, value in (("fit_weight", fit_weight), ("list_share", list_share)):
+    rule: Rule = "i'"
+    deterministic: bool = True
+    fit_weight: float = 0.5
+    list_share: float = 0.0
+    compatible_pairs: bool = False
+
+    def __post_init__(self) -> None:
+        for key, value in (("fit_weight", self.fit_weight), ("list_share", self.list_share)):
             if not 0 <= value <= 1:
                 raise InputError(f"{key} = {value!r} is not possible. Give a number from 0 to 1.")
-        self.rule, self.deterministic = rule, deterministic
-        self.fit_weight, self.list_share = fit_weight, list_share
-        self.compatible_pairs = compatible_pairs
-        self.declares = replace(self.declares, releases_donors=list_share > 0)
+        self.declares = replace(self.declares, releases_donors=self.list_share > 0)
 
     def match(self, pool: Pool, rng: Generator) -> Matching:
         check_one_donor_each(pool, "the core mechanism covers")

@@ -1,6 +1,7 @@
 """Matching with the future in mind."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
@@ -21,15 +22,15 @@ GRAIN = 50
 
 
 @policy("look-ahead", markets=("lung", "liver", "kidney"))
+@dataclass(frozen=True)
 class LookAhead:
     """Weighs a transplant now against what the patient could add to later exchanges."""
 
     declares = Declaration(takes_second_choice=True)
 
-    def __init__(
-        self, max_size: Limit = 3, max_chain: Limit | None = None, compatible_pairs: bool = False
-    ) -> None:
-        self.max_size, self.max_chain, self.compatible_pairs = max_size, max_chain, compatible_pairs
+    max_size: Limit = 3
+    max_chain: Limit | None = None
+    compatible_pairs: bool = False
 
     def match(self, pool: Pool, rng: Generator) -> Matching:
         outlook = outlook_of(pool, "look-ahead")

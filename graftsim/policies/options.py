@@ -50,12 +50,11 @@ def resolve(table: Mapping[str, Any] | str, market: str) -> PolicyTable:
             raise InputError(f"policy '{entry.name}' needs the option '{key}'. Add it.")
         elif parameter.default is not None:
             resolved[key] = parameter.default
-    if market != "kidney":
-        for key in ("max_chain", "compatible_pairs"):
-            if given.get(key) and given[key] != entry.parameters[key].default:
-                raise InputError(
-                    f"option '{key}' applies only to the kidney market, not to {market}. Remove it."
-                )
+    for key in ("max_chain", "compatible_pairs"):
+        if market != "kidney" and given.get(key) and given[key] != entry.parameters[key].default:
+            raise InputError(
+                f"option '{key}' applies only to the kidney market, not to {market}. Remove it."
+            )
     return resolved
 
 

@@ -59,13 +59,11 @@ class Ranked:
 
     def match(self, pool: Pool, rng: Generator) -> Matching:
         terms = self._with_failure(pool) if "expected" in self.criteria else self._terms
+        counted = counted_by_name(pool)
         if self.bonus and any(self.bonus.values()):
-            terms = replace(
-                terms, bonus=points_of(pool, "bonus", self.bonus, counted_by_name(pool))
-            )
+            terms = replace(terms, bonus=points_of(pool, "bonus", self.bonus, counted))
         if self.points:
-            earned = points_of(pool, "points", self.points, counted_by_name(pool))
-            terms = replace(terms, points=earned)
+            terms = replace(terms, points=points_of(pool, "points", self.points, counted))
         return optimise(
             pool,
             criteria=criteria_of(pool, self.criteria, terms),

@@ -1,6 +1,6 @@
 """The two regimes for simultaneous liver-kidney (SLK) patients of Ergin, Sönmez and Ünver 2017."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from numpy.random import Generator
 
@@ -18,29 +18,21 @@ class Isolated:
     """Two-way exchanges among kidney, liver and liver-kidney patients, each kind apart."""
 
     declares = Declaration(looks_ahead=False, uses_optimiser=True)
+    max_size = 2
+    integrated = False
 
-    max_size: int = field(default=2, init=False)
     priority: Priority = "random"
 
     def match(self, pool: Pool, rng: Generator) -> Matching:
-        return optimise_slk(pool, integrated=False, priority=self.priority)
+        return optimise_slk(pool, integrated=self.integrated, priority=self.priority)
 
     def in_some_exchange(self, pool: Pool) -> Bools:
-        return in_some_slk_exchange(pool, integrated=False)
+        return in_some_slk_exchange(pool, integrated=self.integrated)
 
 
 @policy("slk-integrated", markets=["liver-kidney"])
-@dataclass(frozen=True, kw_only=True)
-class Integrated:
+class Integrated(Isolated):
     """Two-way exchanges in which liver-kidney patients also swap with kidney and liver patients."""
 
-    declares = Declaration(looks_ahead=False, uses_optimiser=True)
-
-    max_size: int = field(default=3, init=False)
-    priority: Priority = "random"
-
-    def match(self, pool: Pool, rng: Generator) -> Matching:
-        return optimise_slk(pool, integrated=True, priority=self.priority)
-
-    def in_some_exchange(self, pool: Pool) -> Bools:
-        return in_some_slk_exchange(pool, integrated=True)
+    max_size = 3
+    integrated = True

@@ -1,6 +1,5 @@
 """What a member of a cooperative programme does at home, and whom it reports."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -14,9 +13,8 @@ from graftsim.matching.arrays import Bools
 from graftsim.matching.exchange import Limit, Limits, Matching, Priority
 from graftsim.matching.optimiser import optimise
 from graftsim.matching.pool import Pool
-from graftsim.policies.catalogue import load_installed
+from graftsim.policies.catalogue import Registered, load_installed
 from graftsim.policies.protocol import checked
-from graftsim.user_code import errors_at_users_line
 
 _NOTHING = Matching()
 
@@ -55,35 +53,19 @@ _F = TypeVar("_F", bound=_Function)
 _entries: dict[str, "Strategy"] = {}
 
 
-@dataclass(frozen=True)
-class Strategy:
-    name: str
-    target: _Function
-
-    @property
-    def summary(self) -> str:
-        return (inspect.getdoc(self.target) or "").partition("\n")[0]
-
-    @property
-    def built_in(self) -> bool:
-        return self.target.__module__ == __name__
+class Strategy(Registered):
+    kind = "strategy"
 
     def register(self) -> None:
-        if not self.built_in and is_built_in(self.name):
-            raise InputError(f"'{self.name}' is a built-in strategy. Give yours another name.")
-        _entries[self.name] = self
+        self._enter(_entries)
 
     def decide(self, pool: Pool, member: MemberView) -> tuple[Matching, Bools, Bools]:
         """The checked matching at home, and which patients and single donors are to be reported."""
-        whose = f"strategy '{self.name}'"
-        if self.built_in:
-            decision = self.target(pool, member)
-        else:
-            with errors_at_users_line(whose, self.target):
-                decision = self.target(pool, member)
+        decision = self._call(self.target, pool, member)
         if not isinstance(decision, Decision):
             raise PluginError(
-                f"{whose} returned {type(decision).__name__}. Return a graftsim.Decision."
+                f"strategy '{self.name}' returned {type(decision).__name__}. Return a "
+                "graftsim.Decision."
             )
         at_home, report, report_donors = decision
         try:

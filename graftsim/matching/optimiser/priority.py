@@ -1,7 +1,5 @@
 """Who goes first among matchings that are otherwise as good."""
 
-from collections.abc import Collection
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,15 +9,6 @@ from graftsim.matching.optimiser.criteria import as_numbers
 from graftsim.matching.pool import Pool
 
 PRIORITIES = ("random", "longest-waiting", "hard-to-match")
-
-
-def check_priority(priority: str, traits: Collection[str]) -> None:
-    """Refuse a name that is neither a rule nor one of these traits of patients."""
-    if priority not in PRIORITIES and priority.removeprefix("-") not in traits:
-        advice = suggest(priority, [*PRIORITIES, *traits])
-        raise InputError(
-            f"priority = {priority!r} is neither a rule nor a trait of the patients. {advice}"
-        )
 
 
 def claims(pool: Pool, priority: str | ArrayLike, counted: Bools) -> Floats | None:
@@ -33,8 +22,10 @@ def claims(pool: Pool, priority: str | ArrayLike, counted: Bools) -> Floats | No
     if priority == "hard-to-match":
         offers = pool.suits.sum(axis=0)
         return np.where(counted, offers.max(initial=0) - offers, 0.0)
-    check_priority(priority, pool.cohort.patients.traits)
     name, what = priority.removeprefix("-"), f"priority = {priority!r}"
+    if name not in pool.traits:
+        advice = suggest(priority, [*PRIORITIES, *pool.cohort.patients.traits])
+        raise InputError(f"{what} is neither a rule nor a trait of the patients. {advice}")
     if (values := numbers_of(pool, name)) is None:
         raise InputError(
             f"{what} is a trait of text, which has no order. Give it as numbers, or as yes or no."
