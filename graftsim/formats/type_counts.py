@@ -105,6 +105,7 @@ def _has_count_column(path: Path, sheet: str | None, encoding: str | None) -> bo
 
 
 def _from_table(table: Table) -> TypeCounts:
+    table.leave_out_totals()
     if not len(table):
         raise InputError(f"{table.source} has no rows under its header. Add one for each type.")
     if "kind" in table:

@@ -73,7 +73,8 @@ def test_other_tools_properties_are_judged_like_columns(write):
             (heading, ["alpha", "beta"] * 10)
             for heading in ("PatientName", "Remarks", "donor_name", "Donor 2", "備考", "Seen by")
         ],
-        *[(heading, ["7171", "8282"] * 3) for heading in ("MRN", "Hospital No.", "Year of birth")],
+        *[(heading, ["7171", "8282"] * 3) for heading in ("Hospital No.", "Year of birth")],
+        ("MRN", ["7171", "7172", "7173", "7174", "7175", "7176"]),
         ("x", ["Alpha", "Beta"]),
         ("x", ["Alpha", "Alpha", "Beta", "Beta"]),
         ("x", ["Alpha Beta", "Gamma Delta"] * 20),

@@ -37,6 +37,9 @@ _OF_DONOR = (
     re.compile(r"(?P<name>.+?)[\W_]+donor[\W_]*(?P<number>\d{1,2})?\W*", re.I | re.S),
 )
 _OF_PATIENT = re.compile(r"^(patient|recipient)('s)?[\W_]*|[\W_]+(patient|recipient)\W*$", re.I)
+_PATIENT_NUMBER = re.compile(
+    r"(patient|recipient|candidate)(n[or]|num(ber)?|code|mrn)|(mrn|ssn|nhs)(n[or]|number)?"
+)
 # Nothing, or what Excel, pandas and R put in its place.
 _NO_HEADING = re.compile(r"|(column ?|unnamed: |\.\.\.|x\.)\d+", re.I)
 
@@ -168,7 +171,7 @@ def canonical(heading: str) -> str:
         return f"donor{donor[1] or 1}{field}" if field in _DONOR_FIELDS else heading
     if heading == "crossmatch":
         return "donor1crossmatch"
-    field = _MEANING.get(heading) or re.sub("^(patient|recipient)", "", heading)
+    field = _MEANING.get(heading) or re.sub("^(patient|recipient|candidate)", "", heading)
     return _MEANING.get(field, field)
 
 
@@ -179,6 +182,16 @@ def prefer_patient_id(table: Table) -> None:
     if len(own) == 1:
         for position in set(ids) - set(own):
             table.read_as(position, "row label")
+
+
+def refuse_repeated_patients(table: Table) -> None:
+    """Where the ids number pairs, only another column shows that a patient has several rows."""
+    for column in further_columns(table):
+        if column.donor is None and _PATIENT_NUMBER.fullmatch(key(column.heading)):
+            people = {(column.value(row), row.text("id")) for row in table if column.value(row)}
+            if len(dict(people)) < len(people):
+                problem = "rows with different ids share it. If they are one patient, head it"
+                table.fault_at(column.position, f"{problem} 'patient id'. {AS_TRAIT}")
 
 
 def donor_prefixes(table: Table, types: Sequence[Column] = ()) -> list[str]:

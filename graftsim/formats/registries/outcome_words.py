@@ -49,8 +49,16 @@ _PHRASES = (
     (TRANSPLANTED, rf"((living|live)( donor)? )?{_GRAFT}( living donor)?|ldk?tx?|移植済?み?"),
     (LEFT, rf"{_REMOVED}{_LIST}|transferred"),
     (INACTIVE, r"(temporarily )?(inactive|suspended|hold|paused|unavailable|excluded|ineligible)"),
+    (INACTIVE, r"inactive (medical|temporar|admin)\w*( reasons?)?"),
     (INACTIVE, r"not (active|available|eligible|included)|deactivated|disabled"),
+    (WAITING, r"aktiv|acti(f|ef|vo|va)|attivo|aktywny|ok|ready|cleared"),
+    (INACTIVE, r"inaktiv|inacti(f|ef|vo|va)|inattivo|nieaktywny"),
+    (DIED, r"verstorben|décédée?|fallecid[oa]|decedut[oa]|overleden|zmarła?"),
     (ANY, r"alive|living"),
+)
+_SPEAKS_OF_LEAVING = re.compile(
+    r"\b(died|dead|deceased(?! donor)|withdr(ew|awn)|inactive|suspended|on hold|excluded|removed"
+    r"|delisted|transplanted)\b"
 )
 
 
@@ -59,6 +67,15 @@ def meaning_of(cell: str) -> Possible | None:
     """None for anything but a phrase that is known as a whole: one more word may reverse it."""
     phrase = " ".join(word for word in words_of(cell) if not _FILLER.fullmatch(word))
     return next((meaning for meaning, known in _PHRASES if re.fullmatch(known, phrase)), None)
+
+
+def hints_at_leaving(cell: str) -> bool:
+    """Whether the cell says, or may say among other words, that someone takes no part."""
+    if cell == "TX":  # Texas is a state too.
+        return False
+    if meaning := meaning_of(cell):
+        return meaning not in (WAITING, ANY)
+    return bool(_SPEAKS_OF_LEAVING.search(" ".join(words_of(cell))))
 
 
 def outcome_words(settings: Iterable[str]) -> dict[str, str]:

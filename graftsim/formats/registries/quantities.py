@@ -65,6 +65,8 @@ def read_quantities(
             if len(readings) > 1:
                 raise UnreadableQuantityError(index, "one number", f"It {why_ambiguous(readings)}")
             unit = own_unit or headed[heading] or _OWN_UNITS.get(name, "")
+            if unit == "m" and target in _DAYS:
+                unit = "months"
             if not unit and target in _DAYS:
                 units = " and ".join(written)
                 fix = f"Other cells are in {units}. Give each cell's unit, or one in the heading"
@@ -87,7 +89,10 @@ def _terms(cell: str, decimal: str = "") -> list[tuple[list[float], str]]:
         return [(readings, "")]
     text = cell[:100].lower().replace("\uff05", "%")
     found = _TERM.findall(text) if not _TERM.sub("", text) else []
-    terms = [(numbers_in(number, decimal=decimal), _UNIT.get(unit, "")) for number, unit in found]
+    terms = [
+        (numbers_in(number, decimal=decimal), _UNIT.get(unit.rstrip("."), ""))
+        for number, unit in found
+    ]
     if not all(readings and unit for readings, unit in terms):
         return []
     return terms if len(terms) == 1 or all(unit in _DAYS for _, unit in terms) else []

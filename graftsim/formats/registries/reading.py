@@ -61,6 +61,7 @@ def _table_in(path: Source, options: Options) -> Table:
         raise
     columns.prefer_patient_id(table)
     table.leave_out_totals()
+    columns.refuse_repeated_patients(table)
     return table
 
 
@@ -263,7 +264,9 @@ def _unique_ids(people: Sequence[Person], ids: Sequence[str]) -> tuple[str, ...]
         other = first.setdefault(name, person)
         if other is not person and (person.text("id") or other.text("id")):
             person.fault(
-                "id", f"{shown(name)} is also the id in row {other.row.number}. Change one."
+                "id",
+                f"{shown(name)} is also the id in row {other.row.number}. A donor gives once, so "
+                "keep her in one place. If they are two people, change one id.",
             )
     return tuple(ids)
 

@@ -10,9 +10,11 @@ from graftsim.formats.tables.table import Row, Table
 from graftsim.matching.traits import yes_or_no
 
 _NON_DIRECTED = re.compile(
-    r"(is)?(altruist(ic)?|nd(a?d)?|(non|un)directed(altruistic)?|unspecified|(good)?samaritan"
-    r"|bridg(e|ing))(living)?(donor)?(flag)?"
+    r"(is)?((altruist(ic)?|nd(a?d)?|(non|un)directed|unspecified|(good)?samaritan|bridg(e|ing))"
+    r"(living|kidney)?(donor|donation)?){1,4}(flag)?"
 )
+_PERHAPS_ROLE = re.compile(r"(is|has)?(paired|unpaired|directed|dummy|fake|recipient|patient){1,2}")
+_DUMMY_ID = re.compile(r"(altruist|ndd|dummy)\d*")
 _COMPATIBLE = re.compile(r"(is)?compatible(pair)?")
 _PAIR = re.compile(r"patient|recipient|candidate|(incompatible)?pair(ed)?|incompatible|directed")
 _KIND = re.compile(r"(pair|entry|record|row|node|donation)?(type|kind|category|class)")
@@ -37,12 +39,19 @@ class Roles:
             elif _KIND.fullmatch(name):
                 if marks or any(_COMPATIBLE.fullmatch(key(cell)) for cell in cells):
                     self._kinds.append(column)
-            elif marks := [cell for cell in marks if key(cell) != "unspecified"]:
-                table.fault_at(
-                    column.position,
-                    f"{shown(min(marks))} may mark a non-directed donor, whose row has no "
-                    f"patient. If so, head the column 'type'. {AS_TRAIT}",
-                )
+                elif "P" in cells and not cells.isdisjoint("ANB"):
+                    self._doubt(column)
+            else:
+                is_flag = _PERHAPS_ROLE.fullmatch(name) and set(map(yes_or_no, cells)) == {0, 1}
+                if is_flag or any(key(cell) != "unspecified" for cell in marks):
+                    self._doubt(column)
+
+    def _doubt(self, column: Column) -> None:
+        self._table.fault_at(
+            column.position,
+            "it may mark non-directed donors, whose rows have no patient. If so, head the column "
+            f"'type', with 'altruist' for them. {AS_TRAIT}",
+        )
 
     @property
     def columns(self) -> list[Column]:
@@ -64,6 +73,10 @@ class Roles:
                     "a non-directed donor has one blood type, not two. Keep only hers.",
                 )
             return Person(row, "any")
+        has_roles = "role" in self._table or self._kinds or self._flags
+        if not has_roles and _DUMMY_ID.fullmatch(key(row.text("id"))):
+            problem = "may be no patient. Add a column 'NDD', with yes for non-directed donors."
+            row.fault("id", f"{shown(row.text('id'))} {problem}")
         if role and not (_PAIR.fullmatch(key(role)) or _COMPATIBLE.fullmatch(key(role))):
             row.fault("role", f"{shown(role)} is unknown. Choose from: patient, donor.")
         return None

@@ -26,14 +26,19 @@ _OUTCOME = re.compile(
     rf"|reason {_LEAVING}|(departure|exclusion) reason|reason (departure|exclusion)"
 )
 _STATUS = re.compile(
-    r"((vital|listing|registration|transplant) )?(status|state)|result|event|reason|situation"
+    r"((vital|listing|registration|transplant) )?(status|state)|result|event|reason"
+    r"|situation|eligibility|statut|estado|stato|状態"
 )
 """These may head outcomes, or something else."""
 _MEMBER = re.compile(
-    r"included?|inclusion|active|eligible|available|enrolled|enabled|participat(es?|ing)|use"
+    r"included?|inclusion|active|eligible|available|enrolled|enabled|participat(es?|ing)|alive"
+    r"|aktiv|actif|activo"
+)
+_PERHAPS_MEMBER = re.compile(
+    r"status|listed|eligibility|selected|ready|valid|consent(ed)?|matched|use"
 )
 _EVENTS = (
-    (words.DIED, re.compile(r"died|dead|deceased|death")),
+    (words.DIED, re.compile(r"died|dead|deceased|death|dod")),
     (words.WITHDREW, re.compile(r"withdr(awn|ew|awal)")),
     (words.TRANSPLANTED, re.compile(r"(already )?transplanted|donated")),
     (LEFT, re.compile(r"removed?|removal|delisted|delisting|exit|archived|deleted")),
@@ -166,29 +171,42 @@ class Standings:
     def _sort_by_cells(self, column: Column) -> None:
         """A status may be an urgency, and then it is a trait. In doubt, the user is asked."""
         cells, gist, meanings = set(column.known()), _gist(column.words), self._meanings(column)
-        if not cells or _is_dated(column):
+        if (
+            not cells
+            or _is_dated(column)
+            or _ANOTHER_MATTER.search(" ".join(words_of(column.heading)))
+        ):
             return
-        telling = [self._meaning(cell) for cell in cells if cell != "TX"]  # Texas is a state too.
-        some_out = any(meaning not in (None, WAITING, ANY) for meaning in telling)
-        are_flags = all(yes_or_no(cell) is not None for cell in cells)
+        leaving = any(map(words.hints_at_leaving, cells))
+        answers = set(map(yes_or_no, cells))
+        varies = len(answers) > 1 or len(column.known()) < len(self._table)
         if _STATUS.fullmatch(gist):
-            if some_out or (self._dates and not self._worded):
+            is_explained = any(words.word_key(cell) in self._stated for cell in cells)
+            active_or_else = None in meanings and "active" in map(str.lower, cells)
+            is_dated = self._dates and not self._worded
+            if leaving or is_explained or active_or_else or is_dated or cells == {"A", "I"}:
                 self._worded.append(column)
                 return
-            doubtful = are_flags and gist == "status"
-        elif _ANOTHER_MATTER.search(" ".join(words_of(column.heading))):
-            return
-        elif are_flags:
+        if None not in answers:
             headings = (_MEMBER, *(heading for _, heading in _EVENTS))
-            doubtful = any(h.fullmatch(word) for h in headings for word in gist.split())
-            doubtful = doubtful and "use" not in gist.split()
-        else:
-            doubtful = some_out and 2 * meanings.count(None) <= len(meanings)
-            doubtful = doubtful and (WAITING in meanings or len(column.known()) < len(self._table))
-        if doubtful:
-            better = "'include', with yes for those who take part" if are_flags else "'outcome'"
-            problem = f"it may say who is in the pool. If so, head it {better}. {AS_TRAIT}"
-            self._table.fault_at(column.position, problem)
+            in_part = any(heading.fullmatch(word) for heading in headings for word in gist.split())
+            if varies and (in_part or _PERHAPS_MEMBER.fullmatch(gist)):
+                self._doubt(column, "'include' if yes means that she takes part, or else 'exclude'")
+        elif (
+            leaving
+            and 2 * meanings.count(None) <= len(meanings)
+            and (varies or WAITING in meanings)
+        ):
+            self._doubt(column, "'outcome'")
+        elif leaving:
+            self._table.notes.append(
+                f"Column {shown(column.heading)} speaks of deaths or removals, and leaves nobody "
+                "out. To do that, add a column 'include'."
+            )
+
+    def _doubt(self, column: Column, better: str) -> None:
+        problem = f"it may say who is in the pool. If so, head it {better}. {AS_TRAIT}"
+        self._table.fault_at(column.position, problem)
 
     def _meanings(self, column: Column) -> list[Possible | None]:
         return [self._meaning(cell) for cell in set(column.known())]
@@ -211,6 +229,8 @@ class Standings:
     def _flag(self, column: Column, row: Row, cell: str) -> _Claim | None:
         """Where only the exceptions are marked, an empty cell is a no."""
         meaning, answer = self.flags[column], True if cell in ("x", "X") else yes_or_no(cell)
+        if answer is None and words.meaning_of(cell) in (WAITING, INACTIVE):
+            return _Claim(INACTIVE, column, "") if words.meaning_of(cell) == INACTIVE else None
         if answer is None and (cell or (meaning == WAITING and column.known())):
             problem = f"{shown(cell)} is neither yes nor no" if cell else "the cell is empty"
             row.fault_at(column.position, f"{problem}. Write yes or no. {AS_TRAIT}")
@@ -238,7 +258,7 @@ def leaves_out(heading: str, cell: str) -> bool:
     """Whether the cell, under this heading, plainly says that someone is not in the pool."""
     gist = _gist(words_of(heading))
     if _OUTCOME.fullmatch(gist) or _STATUS.fullmatch(gist):
-        return words.meaning_of(cell) not in (None, WAITING, ANY)
+        return words.hints_at_leaving(cell)
     if _MEMBER.fullmatch(gist):
         return yes_or_no(cell) is False
     return any(event.fullmatch(gist) for _, event in _EVENTS) and bool(yes_or_no(cell))

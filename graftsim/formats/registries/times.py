@@ -56,6 +56,8 @@ class Times:
         self._are_dates = False
         if any(row.text("arrival") for row in standings):
             self._read()
+        elif not history and any(row.text("departure") for row in standings):
+            table.notes.append("With no arrivals, the departures are not used.")
         if options.until or (history and options.take == "history"):
             self._check_history()
         self._first = min(self._arrivals.values(), default=1)
@@ -178,7 +180,8 @@ class Times:
         table = self._table
         if not self._are_dates:
             problem = "a history needs the date on which each person arrived"
-            table.fault("arrival", f"{problem}. Give it under this heading, like 2024-03-31.")
+            if not table.faults:
+                table.fault("arrival", f"{problem}. Give it under this heading, like 2024-03-31.")
             return
         for row, standing in self.standings.items():
             if standing.waits:

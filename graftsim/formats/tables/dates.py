@@ -17,7 +17,7 @@ _MONTHS = "january february march april may june july august september october n
 _MONTH = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
 _TIME = re.compile(
     r"(t|,? |(?<=[a-z]{3}\d\d):|(?<=[a-z]{3}\d{4}):)"  # SAS joins the time with a colon.
-    r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[-+][\d:]+)?$"
+    r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?([a-z]{1,4})?([-+][\d:]+)?$"
 )
 _FILLER = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b|\(\w\)$|[年月日년월일]"

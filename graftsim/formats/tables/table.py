@@ -53,7 +53,7 @@ class Table:
         """The workbook's other visible sheets, unless the user chose this one."""
         self.header_row = sheet.numbers[header]
         below = zip(sheet.numbers[header + 1 :], sheet.rows[header + 1 :], strict=True)
-        self.rows = [Row(self, number, cells) for number, cells in below]
+        self.rows = [Row(self, n, cells) for n, cells in below if not all(map(is_unknown, cells))]
         if sheet.in_workbook:
             self._leave_out_stray_cells()
         if sheet.in_workbook or ragged:
