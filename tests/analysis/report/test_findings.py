@@ -41,7 +41,7 @@ def study(*points, key="departures.rate", noise=1.0, count=30, seed=0, market="l
         for name, table in zip(found, parts, strict=False):
             found[name].append(table.assign(**values))
     found = {name: pd.concat(parts) for name, parts in found.items() if parts}
-    manifest = {"market": market, "points": described, "question": question}
+    manifest = {"market": market, "points": described, "question": question, "replications": count}
     return Study(manifest, found)
 
 
