@@ -56,7 +56,7 @@ def write_report(
     }
     for suffix, typeset_as in TABLE_FORMATS.items():
         for table in report.tables() if suffix in tables else ():
-            contents[f"{table.name}.{suffix}"] = typeset_as(table, dict(report.looks)).encode()
+            contents[f"{table.name}.{suffix}"] = typeset_as(table, report.looks).encode()
     if tables:
         from graftsim.analysis.report.workbook import workbook
 

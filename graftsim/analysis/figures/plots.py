@@ -40,7 +40,6 @@ __all__ = [
     "reproduction",
     "sizes",
     "sweep",
-    "time_axis",
     "timeline",
     "totals",
     "waits",

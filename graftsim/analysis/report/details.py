@@ -82,16 +82,13 @@ def _outcome_tables(point: Point) -> Iterator[Table]:
     outcomes = shown_in("outcomes")
     if not point.any_of("direct"):  # Those by exchange would only repeat the transplants.
         outcomes.remove("exchange")
-    performed = [m for m in shown_in("performed") if metric(m).unit != "patients"]
+    more = [name for name in shown_in("performed") if not name.endswith("_performed")]
     if study.counts_performed:
-        whole = [study.main, *performed, "transplants_whole_run", study.share_of_ceiling]
-        yield levels(point, "performed", "After the warm-up", dict.fromkeys(whole), ceilings=True)
-        yield levels(point, "outcomes", "What becomes of arrivals", outcomes, caption=caption)
+        whole = [study.main, *more, "transplants_whole_run", study.share_of_ceiling]
+        yield levels(point, "performed", "After the warm-up", whole)
     else:
-        outcomes += [m for m in performed if not m.endswith("_performed")]
-        outcomes.append(study.share_of_ceiling)
-        title = "What becomes of arrivals"
-        yield levels(point, "outcomes", title, outcomes, ceilings=True, caption=caption)
+        outcomes += [*more, study.share_of_ceiling]
+    yield levels(point, "outcomes", "What becomes of arrivals", outcomes, caption=caption)
     yield levels(point, "stages", "Transplants by stage", shown_in("stages"), caption=caption)
     if (study.aim.metric, study.aim.group) == (study.main, "all"):
         yield _differences(point)

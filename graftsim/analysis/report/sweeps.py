@@ -1,26 +1,25 @@
 """The curves and the tables of a sweep."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from graftsim.analysis.figures import plots
 from graftsim.analysis.figures.lettering import legend_height
 from graftsim.analysis.report import tables
+from graftsim.analysis.report.estimate import Estimate
 from graftsim.analysis.report.fairness import DEVIATION
 from graftsim.analysis.report.parts import Chart, Name, Section, Table
 from graftsim.analysis.report.view import Point, Study, rows_at
 from graftsim.analysis.words import capital, key_words, setting_words, value_words
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_SLICES = 4
 
 _Measure = tuple[str, str]
 """A metric and a group."""
+_Rows = Sequence[tuple[Point, str]]
 
 
 def sweep_section(study: Study) -> Section:
@@ -86,8 +85,8 @@ def _curves(
 
 
 def _spanning(
-    span: tuple[float, float], rows: pd.DataFrame, key: str, measure: _Measure, ax: "Axes"
-) -> "Axes":
+    span: tuple[float, float], rows: pd.DataFrame, key: str, measure: _Measure, ax: Axes
+) -> Axes:
     plots.sweep(rows, key, *measure, ax=ax)
     if span[0] < span[1] and rows[key].dtype.kind in "if":
         ax.update_datalim([(0, end) for end in span], updatex=False)
@@ -99,49 +98,34 @@ def _spanning(
 
 def _levels(study: Study, measures: Sequence[_Measure]) -> Table:
     rows = [(point, label) for point in study.points for label in point.labels]
-    found = [
-        tables.column(
-            metric,
-            [tables.level(point, label, metric, group) for point, label in rows],
-            study.calendar,
-            tables.heading(study, metric, group, study.calendar),
-        )
-        for metric, group in measures
-    ]
-    gains = [point.gain(label, point.policies[0], *measures[0]) for point, label in rows]
-    title = f"{tables.heading(study, *measures[0], study.calendar)}, against the first policy"
-    found.insert(1, tables.column(measures[0][0], gains, study.calendar, title, signed=True))
-    return tables.table_of("sweep", "Every setting", _labels(study, rows), found)
+    found = [_column(study, rows, each, tables.level) for each in measures]
+    found.insert(1, _column(study, rows, measures[0], _gain, ", against the first policy"))
+    return tables.table_of("sweep", "Every setting", list(_labels(study, rows)), found)
+
+
+def _gain(point: Point, label: str, metric: str, group: str) -> Estimate:
+    return point.gain(label, point.policies[0], metric, group)
 
 
 def _changes(study: Study, measures: Sequence[_Measure]) -> Table:
-    rows = [
-        (point, policy)
-        for point in study.points[1:]
-        for policy in point.policies
-        if any(abs(point.change(policy, *measure).mean) > 0 for measure in measures)
-    ]
-    found = [
-        tables.column(
-            metric,
-            [point.change(policy, metric, group) for point, policy in rows],
-            study.calendar,
-            tables.heading(study, metric, group, study.calendar),
-            signed=True,
-        )
-        for metric, group in measures
-    ]
+    rows = [(point, policy) for point in study.points[1:] for policy in point.policies]
+    rows = [row for row in rows if any(abs(Point.change(*row, *m).mean) > 0 for m in measures)]
+    found = [_column(study, rows, each, Point.change) for each in measures]
     title = f"Differences from the first setting, with {study.points[0].words}"
     caption = "Each policy is set against itself, on the same people. Rows of zeros are left out."
-    return tables.table_of("contrasts", title, _labels(study, rows), found, caption)
+    return tables.table_of("contrasts", title, list(_labels(study, rows)), found, caption)
 
 
-def _labels(study: Study, rows: Sequence[tuple[Point, str]]) -> list[tables.Column]:
-    settings = [
-        (
-            key_words(key, study.calendar),
-            [value_words(key, point.values[key], point.calendar) for point, _ in rows],
-        )
-        for key in study.swept
-    ]
-    return [*settings, ("policy", [Name(label) for _, label in rows])]
+def _column(
+    study: Study, rows: _Rows, measure: _Measure, figure: Callable[..., Estimate], more: str = ""
+) -> tables.Column | None:
+    figures = [figure(*row, *measure) for row in rows]
+    title = tables.heading(study, *measure, study.calendar) + more
+    return tables.column(measure[0], figures, study.calendar, title, signed=figure != tables.level)
+
+
+def _labels(study: Study, rows: _Rows) -> Iterator[tables.Column]:
+    for key in study.swept:
+        values = [value_words(key, point.values[key], point.calendar) for point, _ in rows]
+        yield key_words(key, study.calendar), values
+    yield "policy", [Name(label) for _, label in rows]

@@ -22,15 +22,14 @@ def levels(
     name: str,
     title: str,
     metrics: Iterable[str],
-    *,
-    ceilings: bool = False,
     caption: str = "",
 ) -> Table:
-    """Each policy's figures. Of many metrics, each has a row, so that the table fits a page."""
-    labels = point.labels if ceilings else point.policies
+    """The figures of each policy that has any. Of many metrics each has a row, to fit a page."""
+    names = list(metrics)
+    labels = [p for p in point.labels if any(level(point, p, metric).known for metric in names)]
     found = [
         column(metric, [level(point, label, metric) for label in labels], point.calendar)
-        for metric in metrics
+        for metric in names
     ]
     table = table_of(name, title, [("policy", list(map(Name, labels)))], found, caption)
     if len(table.header) - 1 <= max(_MOST_COLUMNS, len(labels)):

@@ -1,7 +1,7 @@
 """A table as Markdown or LaTeX, with users' text kept as text."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
 
 from graftsim.analysis.figures.lettering import printable
 from graftsim.analysis.figures.looks import Look
@@ -28,17 +28,17 @@ _LATEX = str.maketrans(
 )
 
 
-def markdown(table: Table, looks: dict[str, Look]) -> str:
-    header, *rows = _cells(table, looks, _as_markdown)
-    rule = [":--" if column < table.left else "--:" for column in range(len(header))]
+def markdown(table: Table, looks: Mapping[str, Look]) -> str:
+    header, *rows = (map(_as_markdown, row) for row in table.texts(looks))
+    rule = [":--" if column < table.left else "--:" for column in range(len(table.header))]
     lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
     caption = [_as_markdown(table.caption)] * bool(table.caption)
     return "\n\n".join([f"**{_as_markdown(table.title)}**", "\n".join(lines), *caption]) + "\n"
 
 
-def latex(table: Table, looks: dict[str, Look]) -> str:
+def latex(table: Table, looks: Mapping[str, Look]) -> str:
     """A `tabular`, to be `\\input` within the user's own float."""
-    header, *rows = (" & ".join(row) + r" \\" for row in _cells(table, looks, _as_latex))
+    header, *rows = (" & ".join(map(_as_latex, row)) + r" \\" for row in table.texts(looks))
     columns = "l" * table.left + "r" * (len(table.header) - table.left)
     lines = [
         f"% {printable(table.title)}. Needs \\usepackage{{booktabs}}.",
@@ -48,12 +48,6 @@ def latex(table: Table, looks: dict[str, Look]) -> str:
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
-
-
-def _cells(
-    table: Table, looks: dict[str, Look], escape: Callable[[str], str]
-) -> list[Sequence[str]]:
-    return [list(map(escape, row)) for row in table.texts(looks)]
 
 
 def _as_markdown(text: str) -> str:
