@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from math import floor, isfinite, log10, nan
-from typing import Any, NamedTuple
+from typing import Any
 
+from graftsim.analysis.key_names import KEYS, PARTS, VALUES, KeyName
 from graftsim.analysis.metrics import METRICS, PERIODS, SHARE, metric
 
 _DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
@@ -226,125 +227,6 @@ def _described(trait: str, level: str) -> str:
     return f"whose {words} is {level}"
 
 
-class _Key(NamedTuple):
-    words: str
-    unit: str = ""
-    """`SHARE`, `PERIODS`, or none."""
-    phrase: str = ""
-    """With a number for {}. By default "`words` of {}"."""
-
-
-_KEYS = {
-    "period_days": _Key("days in a period", "", "periods of {} days"),
-    "periods": _Key("length of the study", PERIODS, "a study of {}"),
-    "warm_up": _Key("warm-up", PERIODS, "a warm-up of {}"),
-    "seed": _Key("seed", "", "seed {}"),
-    "compatibility": _Key("rule of compatibility"),
-    "arrivals.per_period": _Key("arrivals per {period}", "", "{} arrivals per {period}"),
-    "arrivals.per_year": _Key("arrivals per year", "", "{} arrivals per year"),
-    "arrivals.process": _Key("pattern of arrivals"),
-    "arrivals.initial": _Key("people waiting at the start", "", "{} waiting at the start"),
-    "arrivals.compatible_pairs": _Key("compatible pairs per incompatible pair", "", "{} {words}"),
-    "arrivals.single_donors": _Key("non-directed donors per pair", "", "{} {words}"),
-    "arrivals.single_patients": _Key("patients without a donor per pair", "", "{} {words}"),
-    "arrivals.slk_share": _Key("share of liver patients who need a kidney too", SHARE),
-    "arrivals.tried_size": _Key("longest exchange that the last run looked for"),
-    "arrivals.until": _Key("end of the records"),
-    "arrivals.replay": _Key("file that is replayed"),
-    "arrivals.resample": _Key("file that arrivals are drawn from"),
-    "departures.rate": _Key("chance of leaving per {period}", SHARE, "a {} {words}"),
-    "departures.by_wait": _Key("chance of leaving per {period}, by wait", SHARE),
-    "departures.by_kind": _Key("chance of leaving per {period}, by kind", SHARE),
-    "departures.by_region": _Key("chance of leaving per {period}, by region", SHARE),
-    "departures.by_trait": _Key("chance of leaving per {period}", SHARE),
-    "departures.per_year": _Key("departures per year of waiting", "", "{} {words}"),
-    "departures.per_year.died": _Key("deaths per year of waiting", "", "{} {words}"),
-    "departures.per_year.withdrew": _Key("withdrawals per year of waiting", "", "{} {words}"),
-    "departures.per_year.transplanted_elsewhere": _Key(
-        "transplants elsewhere per year of waiting", "", "{} {words}"
-    ),
-    "departures.notice": _Key("notice of a departure", PERIODS),
-    "unavailability.rate": _Key(
-        "chance of falling unavailable per {period}", SHARE, "a {} {words}"
-    ),
-    "unavailability.mean_duration": _Key("mean time unavailable", PERIODS),
-    "surgery.delay": _Key("delay from match to surgery", PERIODS),
-    "surgery.crossmatch_failure": _Key("chance that a graft is called off", SHARE, "a {} {words}"),
-    "surgery.retest": _Key("fresh test at each booking"),
-    "surgery.recourse": _Key("repair of failed exchanges"),
-    "chains.patience": _Key("time that a non-directed donor waits", PERIODS),
-    "chains.bridge_donors": _Key("bridge donors"),
-    "chains.bridge_patience": _Key("time that a bridge donor waits", PERIODS),
-    "chains.renege": _Key(
-        "chance that a bridge donor drops out per {period}", SHARE, "a {} {words}"
-    ),
-    "compatible_pairs.patience": _Key("time that a compatible pair waits", PERIODS),
-    "compatible_pairs.require.younger_by": _Key(
-        "years by which a compatible pair's new donor must be younger",
-        phrase="a donor {} years younger required",
-    ),
-    "compatible_pairs.require.more_graft_years": _Key(
-        "graft years that a compatible pair must gain", phrase="{} more graft years required"
-    ),
-    "second_choice.blood_incompatible": _Key(
-        "share of patients who can be desensitised", SHARE, "{} of patients able to be desensitised"
-    ),
-    "second_choice.right_lobe": _Key(
-        "share of donors willing to give a right lobe",
-        SHARE,
-        "{} of donors willing to give a right lobe",
-    ),
-    "second_choice.patience": _Key("time that a pair with a fallback waits", PERIODS),
-    "geography.regions": _Key("number of regions", "", "{} regions"),
-    "geography.hospitals": _Key("hospitals per region", "", "{} hospitals per region"),
-    "geography.allocation": _Key("division of arrivals among hospitals"),
-    "outcomes.death_without_graft": _Key("deaths per year without a graft", "", "{} {words}"),
-    "outcomes.death_with_graft": _Key("deaths per year with a graft", "", "{} {words}"),
-    "outcomes.graft_years": _Key("years that a graft lasts", "", "grafts that last {} years"),
-    "outcomes.graft_years_elsewhere": _Key("years that a graft from elsewhere lasts"),
-    "outcomes.discount": _Key("yearly discount", SHARE),
-    "outcomes.quality": _Key("quality of a year"),
-    "outcomes.cost": _Key("cost of a year"),
-    "outcomes.cost.operation": _Key("cost of the operation"),
-    "residency.tenure": _Key("time in post", PERIODS),
-    "residency.patience": _Key("time that a doctor waits for a post", PERIODS),
-    "residency.list_length": _Key("hospitals on a doctor's list", "", "{} {words}"),
-    "residency.common_preference": _Key("agreement among doctors"),
-    "residency.common_ranking": _Key("agreement among hospitals"),
-    "residency.urban": _Key("urban regions"),
-    "residency.urban_pull": _Key("pull of urban hospitals"),
-    "residency.home_pull": _Key("pull of the home region"),
-    "residency.capacity": _Key("posts per hospital"),
-    "slots.capacity": _Key("slots per hospital and {period}"),
-    "traits.patient": _Key("patients' trait"),
-    "traits.donor": _Key("donors' trait"),
-    # Those of two tables, and the options of policies.
-    "floor": _Key("hospital's floor"),
-    "grade": _Key("hospital's grade"),
-    "region_floor": _Key("region's floor"),
-    "region_cap": _Key("region's cap"),
-    "name": _Key("policy"),
-    "max_size": _Key("most patients in an exchange", "", "up to {} patients in an exchange"),
-    "max_chain": _Key("most patients in a chain", "", "up to {} patients in a chain"),
-    "every": _Key("time between match runs", PERIODS, "{} between match runs"),
-    "national_every": _Key("time between national runs", PERIODS, "{} between national runs"),
-    "second_choice": _Key("use of second-choice grafts"),
-}
-_PARTS = {
-    "departures.relative_by_pra": _Key("relative rate of departure, from a PRA of {}%"),
-    "departures.relative_by_years": _Key("relative rate of departure, from {} years waited"),
-    "geography.regions": _Key("share of arrivals in region {}", SHARE),
-    "surgery.crossmatch_failure": _Key(
-        "chance that a graft is called off, from a PRA of {}%", SHARE
-    ),
-}
-"""Keys that mean something else when they are tables."""
-_VALUES = {
-    ("arrivals.process", "poisson"): "at random (Poisson)",
-    ("arrivals.process", "fixed"): "steady",
-}
-
-
 def key_words(key: str, calendar: Calendar = PLAIN_PERIODS) -> str:
     """A scenario key, such as "chance of leaving per month" for `departures.rate`."""
     entry, rest = _entry(key)
@@ -372,7 +254,7 @@ def value_words(key: str, value: object, calendar: Calendar = PLAIN_PERIODS) -> 
     if isinstance(value, list | tuple):
         return ", ".join(value_words(key, each, calendar) for each in value)
     if not isinstance(value, int | float):
-        return _VALUES.get((key, str(value)), str(value))
+        return VALUES.get((key, str(value)), str(value))
     unit = _entry(key)[0].unit
     if unit == PERIODS:
         return calendar.span(value)
@@ -418,21 +300,21 @@ def _phrase(key: str, value: object, calendar: Calendar) -> str:
     return f"the {words} at {shown}" if isinstance(value, int | float) else f"{words} “{shown}”"
 
 
-def _entry(key: str) -> tuple[_Key, list[str]]:
+def _entry(key: str) -> tuple[KeyName, list[str]]:
     """The entry for the longest beginning of the key, and the steps that are left."""
     steps = key.split(".")
     if steps[0] == "policies" and steps[2:]:
         steps = steps[2:]
     if "bonus" in steps[:-1]:
         whom = _favoured(".".join(steps[steps.index("bonus") + 1 :]))
-        return _Key(f"bonus {whom}", "", f"a bonus of {{}} {whom}"), []
-    if steps[2:] and (part := _PARTS.get(".".join(steps[:2]))):
+        return KeyName(f"bonus {whom}", "", f"a bonus of {{}} {whom}"), []
+    if steps[2:] and (part := PARTS.get(".".join(steps[:2]))):
         return part._replace(words=part.words.format(".".join(steps[2:]))), []
     for start in (0, 1):
         for end in range(len(steps), start, -1):
-            if entry := _KEYS.get(".".join(steps[start:end])):
+            if entry := KEYS.get(".".join(steps[start:end])):
                 return entry, steps[end:]
-    return _Key(" ".join(steps).replace("_", " ")), []
+    return KeyName(" ".join(steps).replace("_", " ")), []
 
 
 def _favoured(condition: str) -> str:

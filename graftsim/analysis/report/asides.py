@@ -20,7 +20,12 @@ from graftsim.analysis.report.claims import (
 from graftsim.analysis.report.estimate import amounts
 from graftsim.analysis.report.parts import Name, Sentence
 from graftsim.analysis.report.view import Point, Study, rows_at
-from graftsim.analysis.words import number
+from graftsim.analysis.words import metric_words, number
+
+_SECOND_CHOICES = {
+    "kidney": "kidneys across the blood barrier, at a risk to the patient",
+    "liver": "right lobes, at a risk to the donor",
+}
 
 
 def beside(judge: Judge, study: Study, stated: Sequence[Difference]) -> Iterator[Sentence]:
@@ -75,12 +80,9 @@ def broken_caps(points: Sequence[Point]) -> Iterator[Sentence]:
 def levels(point: Point, policies: Sequence[str]) -> Iterator[Sentence]:
     """Other figures by which these policies differ, with no claim that they clearly do."""
     study = point.study
-    bearers = "across the blood barrier, at the patient's risk,"
-    if point.described.get("market") == "liver":
-        bearers = "of a right lobe, at the donor's risk,"
     served = "placed" if study.residency else "transplanted"
     openings = {
-        "second_choice_grafts": f"Second-choice grafts, {bearers} number",
+        "second_choice_grafts": "The number of second-choice grafts is",
         "total_relative_deviation": "The distance from the fair shares is",
         "mean_rank": "On their own lists, the doctors placed rank their hospital on average",
         "mean_queue": f"The number of {study.people} waiting averages",
@@ -97,6 +99,24 @@ def levels(point: Point, policies: Sequence[str]) -> Iterator[Sentence]:
                 joint = "." if policy == known[-1] else " and " if policy == known[-2] else ", "
                 sentence += [f"{amount} under ", Name(policy), joint]
             yield sentence
+
+
+def with_second_choice_explained(study: Study, found: list[Sentence]) -> list[Sentence]:
+    """The findings, whose first mention of such grafts says what they are and who bears them."""
+    words, markets = (
+        metric_words("second_choice_grafts"),
+        {p.described["market"] for p in study.points},
+    )
+    meaning = " or ".join(
+        _SECOND_CHOICES[market] for market in _SECOND_CHOICES if market in markets
+    )
+    for place, sentence in enumerate(found):
+        for part in sentence:
+            if words in part and not isinstance(part, Name):
+                explained = part.replace(words, f"{words} ({meaning})")
+                told = [explained if each is part else each for each in sentence]
+                return [*found[:place], told, *found[place + 1 :]]
+    return found
 
 
 def ceilings(point: Point) -> Iterator[Sentence]:

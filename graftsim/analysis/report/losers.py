@@ -16,7 +16,8 @@ def candidates(study: Study, headline: Difference) -> Iterator[Difference]:
     """Each group under each policy against the first, in the headline's pair, and as the options
     of policies are swept."""
     groups = {group for names in study.groups.values() for group in names}
-    metrics = {study.main, "staffing", study.aim.metric}
+    # A second-choice graft is no loss to the patient who would otherwise have had none.
+    metrics = {study.main, "staffing", study.aim.metric} - {"second_choice_grafts"}
     found = list(differences(study, "comparisons", metrics, groups))
     if any(key.startswith("policies.") for key in study.swept):
         contrasts = differences(study, "contrasts", metrics, groups)

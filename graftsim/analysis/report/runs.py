@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from graftsim.analysis.figures.looks import looks_in
-from graftsim.analysis.report import forecast, inputs, options, uncertain, worth
+from graftsim.analysis.report import asides, forecast, inputs, options, uncertain, worth
 from graftsim.analysis.report.details import sections_of
 from graftsim.analysis.report.findings import of_point
 from graftsim.analysis.report.notes import notes_of
@@ -41,7 +41,7 @@ def findings_of(study: Study) -> list[Sentence]:
     plain = of_sweep(study) if study.swept else of_point(study.points[0])
     for part in (uncertain, options, forecast):
         plain = part.findings(study, plain)
-    return [*plain, *worth.findings(study)]
+    return asides.with_second_choice_explained(study, [*plain, *worth.findings(study)])
 
 
 def _sentence(text: str) -> str:

@@ -137,6 +137,14 @@ def test_a_residency_study_is_judged_by_its_floors_and_gives_the_price():
     assert [text[:2] for text in said if "caps by 25 doctors" in text] == ["a "]
 
 
+def test_second_choice_grafts_stand_beside_the_transplants_with_who_bears_them():
+    policies = {
+        p: {"transplants": n, "second_choice_grafts": n - 10} for p, n in (("a", 10), ("b", 30))
+    }
+    (said,) = [text for text in words(policies, market="liver") if "second-choice" in text]
+    assert "right lobes" in said and "donor" in said and numbers(said) == [0, 20]
+
+
 @pytest.mark.parametrize("order", [("ceiling", "a", "b"), ("a", "b", "ceiling")])
 def test_a_ceiling_is_never_the_winner(order):
     counts = {"a": 10, "b": 30, "ceiling": 40}
