@@ -72,6 +72,8 @@ class Saved:
             raise InputError(f"there is no point {point}. {advice}")
         if csv and self.manifest.get("command") == "incentives":
             raise InputError("a study of incentives has no large tables. See gains.csv.")
+        if csv and self.manifest.get("command") == "fit":
+            raise InputError("a fit has no large tables. See estimates.csv and backtest.csv.")
         report = self._report(point)
         return write_report(
             self.folder, self.manifest, report, figures=figures, tables=tables, csv=csv
@@ -374,10 +376,14 @@ def view_of(results: Results) -> Study:
 
 
 def load(folder: str | PathLike[str]) -> Results:
-    """Open the folder that `graftsim run`, `incentives` or `reproduce` wrote."""
+    """Open the folder that `graftsim run`, `fit`, `incentives` or `reproduce` wrote."""
     manifest = read_manifest(Path(folder))
     if not manifest.get("complete"):
         raise InputError(f"the study in {folder} is not finished. Run the same command again.")
+    if manifest.get("command") == "fit":
+        from graftsim.studies.fitting.results import Fit
+
+        return Fit(Path(folder), manifest)  # type: ignore[return-value]
     kinds = {"reproduce": Reproduction, "incentives": Incentives}
     kind = kinds.get(manifest.get("command", "run"), Results)
     return kind(Path(folder), manifest)  # type: ignore[return-value]
