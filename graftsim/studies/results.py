@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from graftsim.analysis import decisions
+from graftsim.analysis.ranges import has_ranges
 from graftsim.analysis.report.view import Study, ceilings_of
 from graftsim.analysis.summary import summarise
 from graftsim.analysis.words import Calendar
@@ -44,7 +45,7 @@ class Saved:
         target = Path(folder)
         self._check_unchanged()
         if target.resolve() != self.folder.resolve():
-            with claimed(target, self.manifest["study"], force=force):
+            with claimed(target, self.manifest, force=force):
                 self._copy_to(target)
         load(target).report()
 
@@ -70,10 +71,10 @@ class Saved:
                 f"Choose from 0 to {points - 1}." if points > 1 else "This is no sweep: drop it."
             )
             raise InputError(f"there is no point {point}. {advice}")
-        if csv and self.manifest.get("command") == "incentives":
-            raise InputError("a study of incentives has no large tables. See gains.csv.")
-        if csv and self.manifest.get("command") == "fit":
-            raise InputError("a fit has no large tables. See estimates.csv and backtest.csv.")
+        if csv and (command := self.manifest.get("command")) in ("incentives", "fit", "chance"):
+            raise InputError(
+                f"a study by `{command}` has no large tables. Its CSV files are in {self.folder}."
+            )
         report = self._report(point)
         return write_report(
             self.folder, self.manifest, report, figures=figures, tables=tables, csv=csv
@@ -205,6 +206,15 @@ class Results(Saved):
     def options(self) -> pd.DataFrame:
         """Under `question.keep`: what each option gains and keeps, and which is chosen."""
         return self._table("options")
+
+    @cached_property
+    def ranges(self) -> pd.DataFrame:
+        """In a forecast: the range of what may happen, for today's patients and for newcomers."""
+        if not has_ranges(self.manifest):
+            raise InputError(
+                "only a scenario that starts from today's list, without summaries_only, has ranges."
+            )
+        return self._table("ranges")
 
     @cached_property
     def waits(self) -> pd.DataFrame:
@@ -369,6 +379,8 @@ def view_of(results: Results) -> Study:
     names.append("ranks" if results.manifest["market"] == "residency" else "sizes")
     if len(results.manifest["points"]) > 1:
         names.append("contrasts")
+    if has_ranges(results.manifest):
+        names.append("ranges")
     if results._has_members:
         names.append("members")
     tables = {name: getattr(results, name) for name in names}
@@ -376,7 +388,7 @@ def view_of(results: Results) -> Study:
 
 
 def load(folder: str | PathLike[str]) -> Results:
-    """Open the folder that `graftsim run`, `fit`, `incentives` or `reproduce` wrote."""
+    """Open the folder that `graftsim run` or another study wrote."""
     manifest = read_manifest(Path(folder))
     if not manifest.get("complete"):
         raise InputError(f"the study in {folder} is not finished. Run the same command again.")
@@ -384,6 +396,10 @@ def load(folder: str | PathLike[str]) -> Results:
         from graftsim.studies.fitting.results import Fit
 
         return Fit(Path(folder), manifest)  # type: ignore[return-value]
+    if manifest.get("command") == "chance":
+        from graftsim.studies.chance import Chances
+
+        return Chances(Path(folder), manifest)  # type: ignore[return-value]
     kinds = {"reproduce": Reproduction, "incentives": Incentives}
     kind = kinds.get(manifest.get("command", "run"), Results)
     return kind(Path(folder), manifest)  # type: ignore[return-value]

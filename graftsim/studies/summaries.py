@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import pyarrow.parquet as pq
 
-from graftsim.analysis import members, tallies
+from graftsim.analysis import members, ranges, tallies
 from graftsim.analysis.decisions import decisions, drawn
 from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.measures import WAIT_SERIES
@@ -51,6 +51,8 @@ def write_summaries(folder: Path, manifest: Manifest) -> None:
     whole = {name: joined(parts) for name, parts in found.items()}
     if len(manifest["points"]) > 1:
         whole["contrasts"] = contrasts(folder, manifest)
+    if ranges.has_ranges(manifest):
+        whole["ranges"] = joined(list(_ranges(folder, manifest)))
     whole |= decisions(manifest, metrics_by_point(folder, manifest))
     _write_runs(folder, manifest, whole["summary"])
     for name, table in whole.items():
@@ -87,6 +89,13 @@ def contrasts(folder: Path, manifest: Manifest, baseline: int | None = None) -> 
             table["baseline"] = setting(points[other]["values"])
             parts.append(with_values(table, point["values"]))
     return joined(parts)
+
+
+def _ranges(folder: Path, manifest: Manifest) -> Iterator[pd.DataFrame]:
+    for number, point in enumerate(manifest["points"]):
+        pieces = row_groups(table_path(folder, "patients"), number)
+        patients = (piece.select(ranges.READS).to_pandas() for _, piece in pieces)
+        yield with_values(ranges.ranges(patients, point), point["values"])
 
 
 def _baselines(points: Sequence[Mapping[str, Any]], number: int) -> list[int]:

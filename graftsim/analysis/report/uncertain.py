@@ -121,13 +121,14 @@ class _Focus:
             yield Chart("inputs-by-weight", "The inputs in order of weight", draw, caption, height)
 
     def table(self) -> Table:
-        rows = []
+        rows, digits = [], self._worth_of_all.digits + 1
         for row in pd.concat([self.inputs, self._all]).to_dict("records"):
             key, share = row["input"], _percent(row, "share")
             words = "all together" if key == ALL else key_words(key, self.calendar)
             rows.append([words, share if row["share"] else "not seen"])
             if self._compares:
-                worth = _estimate(row, "value_of_knowing").cell(self.aim.metric, self.calendar)
+                rounded = (round(each, digits) for each in _estimate(row, "value_of_knowing"))
+                worth = Estimate(*rounded).cell(self.aim.metric, self.calendar)
                 rows[-1] += [self._break_even(row) if row["sign_changes"] > 0 else "–", worth]
         header = ["input", "share of the variation", "break-even", "value of knowing"]
         caption = f"For {''.join(self._subject)}."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from graftsim.analysis.metrics import METRICS
+from graftsim.analysis.metrics import METRICS, WORTH_CAVEAT
 from graftsim.analysis.report.claims import Difference, Judge, after, between, differences
 from graftsim.analysis.report.estimate import Estimate
 from graftsim.analysis.report.findings import judge_question
@@ -13,11 +13,10 @@ from graftsim.analysis.words import group_words, listed, metric_words
 
 _LIFE, _QALYS, _SAVED = "life_years_gained", "qalys_gained", "cost_saved"
 _LIST = "life_years_gained_by_list"
-_CAVEAT = "These figures rank policies, and predict nobody's life."
 _MEANING = (
     "A transplant gains what the patient can expect with it, less what she could expect if left "
     "to wait, which may be a transplant elsewhere. That graft then passes to the waiting list, as "
-    f"do the gifts of chains, and what they gain there is counted apart. {_CAVEAT}"
+    f"do the gifts of chains, and what they gain there is counted apart. {WORTH_CAVEAT}"
 )
 _MOST_COMPARED = 3
 
@@ -32,7 +31,7 @@ def findings(study: Study) -> list[Sentence]:
     found = [_compared(gains) for gains in _gains(point)[:_MOST_COMPARED]] or [_alone(point)]
     if study.swept:
         found[0] = after(f"With {point.words}, ", found[0])
-    return [*found, [_CAVEAT]]
+    return [*found, [WORTH_CAVEAT]]
 
 
 def sections(point: Point) -> list[Section]:
@@ -67,11 +66,15 @@ def _alone(point: Point) -> Sentence:
 def _compared(gains: Gains) -> Sentence:
     life = gains[_LIFE]
     said = ["Under ", Name(life.policy), " rather than ", Name(life.baseline)]
-    own = [gains[name] for name in (_LIFE, _QALYS) if name in gains and gains[name].clear]
+    aim = life.point.study.aim
+    # The headline has given the question's metric, with an interval of its own.
+    names = [name for name in (_LIFE, _QALYS) if name in gains and (name, "all") != aim[:2]]
+    own = [gains[name] for name in names or [_LIFE] if gains[name].clear]
     change = listed([_change(each, "gain", "lose") for each in own])
     if len({each.size.mean > 0 for each in own}) == 1:
         change = change.replace(" and gain ", " and ").replace(" and lose ", " and ")
-    said.append(f", the programme's own patients {change or 'neither clearly gain nor lose'}")
+    unclear = f"show no clear difference in {listed(list(map(metric_words, names or [_LIFE])))}"
+    said.append(f", the programme's own patients {change or unclear}")
     if gains[_LIST].clear:
         said.append(f", and those on the waiting list {_change(gains[_LIST], 'gain', 'lose')}")
     said.append(".")
@@ -124,7 +127,7 @@ def _table(point: Point) -> Table:
             header.append("cost per QALY")
             figures.append(_price(gains))
         rows.append([Name(gains[_LIFE].policy), Name(gains[_LIFE].baseline), *figures])
-    caption = f"The intervals hold for the whole table at once. {_CAVEAT}"
+    caption = f"The intervals hold for the whole table at once. {WORTH_CAVEAT}"
     return Table(
         "worth-differences", "Differences in worth", header, rows, 2, caption, printed=True
     )

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, TypeAdapter, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from graftsim.environment.settings.schema import Chance, Positive, Table
+from graftsim.environment.settings.schema import Chance, Positive, Table, checked_as
 
 Money = Annotated[float, Field(ge=0)]
 
@@ -49,7 +49,7 @@ class Outcomes(Table):
     @classmethod
     def _years_or_index(cls, given: Any) -> Any:
         if not isinstance(given, str):
-            return TypeAdapter(Positive).validate_python(given, strict=True)
+            return checked_as(Positive, given)
         if given.strip().lower() != "lkdpi":
             raise ValueError('it should be a number of years, such as 12.6, or "lkdpi"')
         return "lkdpi"
