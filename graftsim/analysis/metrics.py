@@ -309,11 +309,16 @@ _PERFORMED = _in(
     ),
     Metric(
         "second_choice_grafts", "second-choice grafts", "grafts",
-        "Kidneys across the blood barrier, or right lobes, given after the warm-up. A group is "
-        "that of the patient who receives one.",
+        "Kidneys across the blood barrier, or right lobes, that patients receive.",
         lambda run: run.performed.total(run.performed["second_choice"]) if run.has_second_choice
         else None, LESS,
         claim="uses {} second-choice grafts",
+    ),
+    Metric(
+        "right_lobes_given", "right lobes given by their donors", "grafts",
+        "The same right lobes, by the group of the patient whose donor gives one.",
+        lambda run: run.performed.total(run.performed["donor_second_choice"])
+        if run.has_second_choice and run.settings.market == "liver" else None,
     ),
     Metric(
         "placements_performed", "placements made", "doctors",

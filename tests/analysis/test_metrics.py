@@ -43,3 +43,20 @@ def test_crossed_groups_and_causes_agree_with_the_table_of_patients():
 def test_traits_that_cannot_be_crossed_are_refused(traits, message):
     with pytest.raises(graftsim.InputError, match=message):
         graftsim.run(graftsim.Scenario(**KEYS, crossed_groups=[traits]), replications=1, jobs=1)
+
+
+def test_second_choice_grafts_are_counted_for_who_receives_and_who_gives():
+    scenario = graftsim.Scenario(
+        market="liver",
+        population="korea-one-donor",
+        arrivals={"per_period": 80},
+        second_choice={"right_lobe": 1},
+        policies=[{"name": "two-way", "second_choice": "exchange"}],
+    )
+    results = graftsim.run(scenario, replications=1, jobs=1)
+    grafts = results.grafts.query("second_choice == 1")
+    groups = "blood=" + results.patients.set_index("patient")["blood"].astype(str)
+    for metric, whose in (("second_choice_grafts", "patient"), ("right_lobes_given", "donor_of")):
+        expected = {"all": len(grafts), **groups[grafts[whose]].value_counts()}
+        found = results.summary(metric).query("mean > 0").set_index("group")["mean"]
+        assert found.to_dict() == expected

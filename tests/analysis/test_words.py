@@ -38,6 +38,7 @@ def test_a_wait_is_converted_with_its_interval():
         (Estimate(123.456, 123, 123.912), "transplants", "123.5 ± 0.5"),
         (Estimate(0.4567, 0.45, 0.4634), "share_transplanted", "45.7% ± 0.7%"),
         (Estimate(30_163_595, 28_729_194, 31_597_996), "cost_saved", "30,200,000 ± 1,400,000"),
+        (Estimate(6, 5, 9), "median_wait", "6 (5 to 9)"),
         (Estimate(200, 200, 200), "arrivals", "200"),
         (Estimate(), "transplants", "–"),
     ],

@@ -82,12 +82,16 @@ def _outcome_tables(point: Point) -> Iterator[Table]:
     outcomes = shown_in("outcomes")
     if not point.any_of("direct"):  # Those by exchange would only repeat the transplants.
         outcomes.remove("exchange")
-    more = [name for name in shown_in("performed") if not name.endswith("_performed")]
     if study.counts_performed:
-        whole = [study.main, *more, "transplants_whole_run", study.share_of_ceiling]
+        whole = [
+            study.main,
+            "second_choice_grafts",
+            "transplants_whole_run",
+            study.share_of_ceiling,
+        ]
         yield levels(point, "performed", "After the warm-up", whole)
     else:
-        outcomes += [*more, study.share_of_ceiling]
+        outcomes += ["second_choice_grafts", study.share_of_ceiling]
     yield levels(point, "outcomes", "What becomes of arrivals", outcomes, caption=caption)
     yield levels(point, "stages", "Transplants by stage", shown_in("stages"), caption=caption)
     if (study.aim.metric, study.aim.group) == (study.main, "all"):
@@ -96,15 +100,16 @@ def _outcome_tables(point: Point) -> Iterator[Table]:
 
 def _who(point: Point) -> Section:
     study = point.study
+    borne = "right_lobes_given" if point.any_of("right_lobes_given") else "second_choice_grafts"
     metrics = ["arrivals", study.main, "share_transplanted", "mean_wait_all"]
-    metrics += point.having("second_choice_grafts", study.aim.metric)
+    metrics += point.having(borne, study.aim.metric)
     charts: list[Chart] = []
     for trait in point.groups:
         charts += _by_group(point, trait, "share_transplanted")
         if trait not in ("blood", "kind"):
             charts += _gains_by_group(point, trait)
     for trait in ("blood", "pra"):
-        charts += _by_group(point, trait, "second_choice_grafts")
+        charts += _by_group(point, trait, borne)
     found = [tables.by_group(point, trait, metrics, study.main) for trait in point.groups]
     return Section("Who is transplanted", "", charts, found)
 

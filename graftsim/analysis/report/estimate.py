@@ -121,6 +121,9 @@ def _figure(estimate: Estimate, digits: int, percent: bool, signed: bool) -> str
     if varies and signed and round(abs(estimate.mean), digits) == round(estimate.half, digits):
         digits += 1  # So that it shows whether the interval reaches zero.
     text = number(estimate.mean, digits=digits, signed=signed) + unit
+    if varies and round(estimate.mean - estimate.low - estimate.half, digits):  # Lopsided
+        low, high = (number(end, digits=digits) for end in estimate[1:])
+        return f"{text} ({low} to {high})"
     figure = Figure(f"{text} ± {number(estimate.half, digits=digits)}{unit}" if varies else text)
     figure.estimate, figure.digits, figure.percent = estimate, digits, percent
     return figure

@@ -124,7 +124,9 @@ def _across(span: Sequence[Difference]) -> _Statement:
         everywhere = "both" if len(span) == 2 else f"all {len(span):,}"
         down = "" if least is most else f", down to {more_or_less(least)}{where(least)}"
         sentence.append(f" That holds in {everywhere} settings{down}.")
-    elif clear:
+    elif len(span) == 2 and len(clear) == 1:
+        sentence.append(f" With {min(span, key=_weight).point.words} there is no clear difference.")
+    elif len(span) > 2 and clear:
         verdict = "better" if most.benefit > 0 else "worse"
         sentence.append(
             f" It does clearly {verdict} in {len(agreeing):,} of the {len(span):,} settings."

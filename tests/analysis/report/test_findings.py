@@ -162,7 +162,7 @@ def test_a_ceiling_is_never_the_winner(order):
     [
         ((13, 17), r"b transplants [67]\.\d+ more patients than a .* both settings, down to [23]"),
         ((7, 3), r"b transplants [67]\.\d+ fewer patients than a .* both settings"),
-        ((7, 17), r"depends .* [67]\.\d+ more .* 1 of the 2 .* round: [23]\.\d+ fewer"),
+        ((7, 17), r"depends .* [67]\.\d+ more .* round: [23]\.\d+ fewer"),
         ((10, 10), "In none of the 2 settings"),
     ],
 )
