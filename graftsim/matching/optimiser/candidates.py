@@ -10,8 +10,9 @@ import numpy as np
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.clock import NO_CLOCK, Clock
 from graftsim.matching.exchange import Exchange
-from graftsim.matching.kernels import doubled, kernel
+from graftsim.matching.kernels import kernel
 from graftsim.matching.optimiser.formulations import arranging
+from graftsim.matching.optimiser.formulations.chains import chains_by_donor
 from graftsim.matching.optimiser.formulations.listing import one_below_another
 from graftsim.matching.optimiser.graph import Graph
 
@@ -45,15 +46,10 @@ class Candidates:
         if chain is None:
             return exchanges
         sought = graph.suits & (graph.paired | ends) & (graph.need == 1)
-        rows = _chains(sought, graph.first, chain, arranging.MAX_WAYS)
-        if len(rows) > arranging.MAX_WAYS:
+        rows = chains_by_donor(sought, graph.first, graph.paired, chain, arranging.MAX_WAYS)
+        if rows is None:
             raise arranging.too_many_ways(graph)
-        width = max(int((rows[:, 2::2] >= 0).any(axis=0).sum()), 1)
-        donors, patients, last_donor = (
-            rows[:, 1::2][:, :width],
-            rows[:, 2::2][:, :width],
-            rows[:, 0],
-        )
+        donors, patients, last_donor = rows[:, 1::2], rows[:, 2::2], rows[:, 0]
         return cls(
             graph,
             one_below_another([exchanges.donors, donors]),
@@ -173,54 +169,14 @@ def _back_arcs(
     for row in range(len(patients)):
         last_paired = -1
         for i in range(patients.shape[1]):
-            if (p := patients[row, i]) >= 0 and paired[p]:
+            p = patients[row, i]
+            if p >= 0 and paired[p]:
                 giver, last_paired = owner[donors[row, i]], p
-                count[row] += giver < 0 or arcs[p, giver]
-        if owner[donors[row, 0]] < 0 and last_paired >= 0:
-            count[row] += suits[donors[row, 0], last_paired]
+                if giver < 0 or arcs[p, giver]:
+                    count[row] += 1
+        if owner[donors[row, 0]] < 0 and last_paired >= 0 and suits[donors[row, 0], last_paired]:
+            count[row] += 1
     return count
-
-
-@kernel
-def _chains(suits: Bools, first: Ints, length: int, most: int) -> Indices:
-    """Every chain with every choice of donors, or more than `most` of them.
-
-    A row holds the donor who gives to the waiting list, and then donor, patient, donor...
-    """
-    n = suits.shape[1]
-    rows, count = np.empty((len(suits), 2 * length + 3), np.int32), 0
-    for donor in range(first[n], len(suits)):
-        for i in range(rows.shape[1]):
-            rows[count, i] = -1 if i else donor
-        count += 1
-    takers, start = np.empty(suits.size + 1, np.int32), np.zeros(len(suits) + 1, np.int64)
-    for donor in range(len(suits)):
-        end = start[donor]
-        for p in range(n):
-            takers[end], end = p, end + suits[donor, p]
-        start[donor + 1] = end
-
-    # Each row is extended in turn by its last donor's graft, and so are those that it adds.
-    single_donors, row, grafts, longer_from = count, 0, 0, count
-    while row < count <= most + single_donors:
-        if row == longer_from:
-            grafts, longer_from = grafts + 1, count
-        donor = rows[row, 0]
-        for k in range(start[donor], start[donor + 1] if donor >= 0 else 0):
-            p = takers[k]
-            fits = grafts < length or first[p] == first[p + 1]
-            for i in range(grafts):
-                fits = fits and rows[row, 2 + 2 * i] != p
-            for onward in range(first[p], max(first[p + 1], first[p] + 1) if fits else 0):
-                if count == len(rows):
-                    rows = doubled(rows)
-                for i in range(rows.shape[1]):
-                    rows[count, i] = rows[row, i]
-                rows[count, 0] = onward if onward < first[p + 1] else -1
-                rows[count, 1 + 2 * grafts], rows[count, 2 + 2 * grafts] = donor, p
-                count += 1
-        row += 1
-    return rows[single_donors:count]
 
 
 @kernel

@@ -125,11 +125,10 @@ def _link(
     for d in range(len(owner)):
         if owner[d] >= 0:
             first[owner[d] + 1] += 1
-    organs = np.full((2, 2 * n), -1, np.int64)
+    organs = np.zeros((2, 2 * n), np.int64)
     for p in range(n):
         first[p + 1] += first[p]
-        if mixed[p]:
-            organs[1, 2 * p], organs[1, 2 * p + 1] = _KIDNEY, _LIVER
+        organs[1, 2 * p], organs[1, 2 * p + 1] = (_KIDNEY, _LIVER) if mixed[p] else (-1, -1)
     gives, takes = np.zeros((2 * n, words), np.int64), np.zeros((2 * n, words), np.int64)
     # Which of the current 32 givers suit each patient: row 1 with a liver, row 0 with the rest.
     offers = np.zeros((2, n), np.int64)
@@ -166,8 +165,10 @@ def _link(
 @kernel
 def _able(gives: Ints, takes: Ints, need: Ints) -> Ints:
     n, words = len(need), gives.shape[1]
-    left = np.full(words, 0xFFFFFFFF, np.int64)
-    able, count, dropped = np.arange(n), n, True
+    left, able, count, dropped = np.zeros(words, np.int64), np.zeros(n, np.int64), n, True
+    for p in range(n):
+        able[p] = p
+        left[p >> 5] |= 1 << (p & 31)
     while dropped:
         kept = 0
         for p in able[:count]:

@@ -7,9 +7,8 @@ import numpy as np
 
 from graftsim.errors import TooLargeError
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
-from graftsim.matching.kernels import kernel
+from graftsim.matching.kernels import doubled, kernel
 from graftsim.matching.optimiser.engine.program import IntegerProgram
-from graftsim.matching.optimiser.formulations.listing import one_below_another
 
 MAX_ARCS = 10_000_000
 
@@ -61,31 +60,59 @@ def reached(position: Ints, paired: Bools, length: float) -> Bools:
 
 def list_chains(arcs: Bools, paired: Bools, length: int, most: int) -> Indices | None:
     """A row of members for each chain, in order and padded with -1. None if they pass `most`."""
-    paths = np.arange(len(paired), len(arcs), dtype=np.int32)[:, None]
-    found, count = [], 0
-    for position in range(1, length + 2):
-        onward = arcs & (~paired | (position <= length))
-        count += int(onward.sum(axis=1)[paths[:, -1]].sum())
-        if count > most:
-            return None
-        rows, takers = _extensions(onward, paths[:, -1])
-        paths = np.column_stack([paths[rows], takers.astype(np.int32)])
-        paths = paths[(paths[:, :-1] != paths[:, -1:]).all(axis=1)]
-        found.append(paths)
-        paths = paths[paired[paths[:, -1]]]
-        if not len(paths):
-            break
-    return one_below_another(found)
+    rows = chains_by_donor(arcs, np.arange(len(paired) + 1), paired, length, most)
+    return None if rows is None else np.column_stack([rows[:, 1], rows[:, 2::2]])
 
 
-def _extensions(arcs: Bools, givers: Indices) -> tuple[Ints, Ints]:
-    """`arcs[givers].nonzero()`, without a dense row for each of what may be millions of givers."""
-    sources, takers = np.divmod(np.flatnonzero(arcs), arcs.shape[1])
-    degree = np.bincount(sources, minlength=len(arcs))
-    counts = degree[givers]
-    rows = np.repeat(np.arange(len(givers)), counts)
-    rank = np.arange(len(rows)) - (counts.cumsum() - counts)[rows]
-    return rows, takers[(degree.cumsum() - degree)[givers[rows]] + rank]
+def chains_by_donor(
+    suits: Bools, first: Ints, paired: Bools, length: int, most: int
+) -> Indices | None:
+    """The same for every choice of donors, who are numbered as in `Graph.first`.
+
+    A row holds the donor who gives to the waiting list, and then donor, patient, donor...
+    """
+    rows = _chains(suits, first, paired, min(length, len(paired)), most)
+    longest = np.count_nonzero(rows[-1:, 2::2] >= 0)
+    return rows[:, : 1 + 2 * max(longest, 1)] if len(rows) <= most else None
+
+
+@kernel
+def _chains(suits: Bools, first: Ints, paired: Bools, length: int, most: int) -> Indices:
+    """It stops once they pass `most`."""
+    n = suits.shape[1]
+    rows, count = np.empty((len(suits), 2 * length + 3), np.int32), 0
+    for donor in range(first[n], len(suits)):
+        for i in range(rows.shape[1]):
+            rows[count, i] = -1 if i else donor
+        count += 1
+    takers, start = np.empty(suits.size + 1, np.int32), np.zeros(len(suits) + 1, np.int64)
+    for donor in range(len(suits)):
+        end = start[donor]
+        for p in range(n):
+            takers[end], end = p, end + suits[donor, p]
+        start[donor + 1] = end
+
+    # Each row is extended in turn by its last donor's graft, and so are those that it adds.
+    single_donors, row, grafts, longer_from = count, 0, 0, count
+    while row < count <= most + single_donors:
+        if row == longer_from:
+            grafts, longer_from = grafts + 1, count
+        donor = rows[row, 0]
+        for k in range(start[donor], start[donor + 1] if donor >= 0 else 0):
+            p = takers[k]
+            fits = grafts < length or not paired[p]
+            for i in range(grafts):
+                fits = fits and rows[row, 2 + 2 * i] != p
+            for onward in range(first[p], max(first[p + 1], first[p] + 1) if fits else 0):
+                if count == len(rows):
+                    rows = doubled(rows)
+                for i in range(rows.shape[1]):
+                    rows[count, i] = rows[row, i]
+                rows[count, 0] = onward if onward < first[p + 1] else -1
+                rows[count, 1 + 2 * grafts], rows[count, 2 + 2 * grafts] = donor, p
+                count += 1
+        row += 1
+    return rows[single_donors:count]
 
 
 def add_chains(
