@@ -62,8 +62,8 @@ def _requirement(given: object) -> Mapping[str, float]:
     for key, value in given.items():
         if key not in Requirement._fields:
             raise InputError(f"require has no key {key!r}. {suggest(key, Requirement._fields)}")
-        if type(value) not in (int, float) or not np.isfinite(value):
-            raise InputError(f"require.{key} = {value!r} is not possible. Give a number of years.")
+        if type(value) not in (int, float) or not 0 <= value < np.inf:
+            raise InputError(f"require.{key} = {value!r} is not possible. Give years, from 0 up.")
     return given
 
 

@@ -118,12 +118,15 @@ def command(
     from graftsim.matching.kernels import interpreted_at_first
 
     flags = {"max_size": max_size, "max_chain": max_chain, "failure": failure}
-    flags |= {"second_choice": second_choice, "right_lobe": right_lobe}
-    flags["blood_incompatible"] = blood_incompatible
+    flags["second_choice"] = second_choice
     options = _settings([*(settings or []), *(f"require.{each}" for each in require or [])])
     options |= {key: _value(text.lower()) for key, text in flags.items() if text is not None}
     switches = {"compatible_pairs": compatible_pairs, "scores": scores, "recourse": recourse}
     options |= {key: True for key, on in switches.items() if on}
+    for key, who in (("blood_incompatible", blood_incompatible), ("right_lobe", right_lobe)):
+        if who is not None:
+            per_cent = re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) ?%", who)
+            options[key] = float(per_cent[1]) / 100 if per_cent else _value(who.lower())
     if priority is not None:
         options["priority"] = priority.lower()
     if criteria is not None:

@@ -73,7 +73,7 @@ def _notes_on_uk_score(people: Pool, has_points: bool) -> list[str]:
         return [] if has_ages else ["uk-score has no points for donors' ages, as none is known."]
     effect = "judges by donors' ages alone" if has_ages else "is zero, so chance decides instead"
     return [
-        f"the last criterion, uk-score, {effect}. The UK's scheme also gives points for waiting "
+        f"the criterion uk-score {effect}. The UK's scheme also gives points for waiting "
         "and sensitisation, which are missing here, so its waits and its share for the sensitised "
         "may differ. Give yours as the option points."
     ]

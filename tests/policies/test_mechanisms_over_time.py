@@ -10,6 +10,7 @@ from graftsim.errors import InputError
 from graftsim.matching.markets import MARKETS, Kind
 from graftsim.matching.pool import Pool
 from graftsim.policies.core import Core
+from graftsim.policies.options import build
 from graftsim.scenarios.point import Point
 
 KIDNEY = {"market": "kidney", "arrivals": {"per_period": 10, "single_patients": 0.3}}
@@ -86,3 +87,27 @@ def test_a_one_off_clearing_equals_one_period(replication):
     grafts = (record.array("grafts", column).tolist() for column in ("donor", "patient"))
     assert cleared == set(zip(*grafts, strict=True))
     assert (cohort.patients.kind == Kind.SINGLE).any() and stages[1][2].released
+
+
+@pytest.mark.parametrize("option", ["own-donor", "exchange"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"market": "kidney", "second_choice": {"blood_incompatible": 0.5}},
+        {"market": "liver", "second_choice": {"right_lobe": 0.7}},
+        {"market": "liver", "second_choice": {"right_lobe": 0.7}, "population": "korea-one-donor"},
+    ],
+)
+def test_with_second_choices_too_a_one_off_clearing_equals_one_period(keys, option):
+    table, market = {"name": "two-three-way", "second_choice": option}, keys["market"]
+    point = Point.of(
+        keys | {"periods": 1, "arrivals": {"per_period": 40}, "policies": [table]}, Path()
+    )
+    for replication in range(3):
+        pool, rng = Pool.of(point.population.history(replication).cohort), np.random.default_rng(0)
+        ((_, record, _),) = point.replicate(replication)
+        stages = clear(pool, MARKETS[market], build(table, market), "two-three-way", rng, option)
+        cleared = {(d, -1 if p is None else p) for *_, m in stages for e in m for d, p in e.grafts}
+        grafts = (record.array("grafts", column).tolist() for column in ("donor", "patient"))
+        assert cleared == set(zip(*grafts, strict=True))
+        assert record.array("grafts", "second_choice").any()
