@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from graftsim.cli.options import Encoding, option
 from graftsim.cli.output import note, say, table
 from graftsim.cli.targets import check_target
 from graftsim.errors import TooLargeError
@@ -33,23 +34,14 @@ def command(
         ),
     ],
     policy: Annotated[
-        str, typer.Option(help="hierarchical-da, plain-da or artificial-caps.", metavar="NAME")
+        str, option("NAME", "hierarchical-da, plain-da or artificial-caps.")
     ] = "hierarchical-da",
     why: Annotated[
-        tuple[str, str] | None,
-        typer.Option(metavar="DOCTOR HOSPITAL", help="Say why she did not get that hospital."),
+        tuple[str, str] | None, option("DOCTOR HOSPITAL", "Say why she did not get that hospital.")
     ] = None,
-    seed: Annotated[
-        int,
-        typer.Option(help="For the lotteries: ties, and hospitals with no ranking.", metavar="N"),
-    ] = 1,
-    encoding: Annotated[
-        str | None,
-        typer.Option(help="The encoding of text files.", show_default="detected", metavar="NAME"),
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(help="Also write the matching to this CSV.", metavar="FILE")
-    ] = None,
+    seed: Annotated[int, option("N", "For lotteries: ties, and hospitals with no ranking.")] = 1,
+    encoding: Encoding = None,
+    out: Annotated[Path | None, option("FILE", "Also write the matching to this CSV.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Let --out replace a file.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from graftsim.cli import options
+from graftsim.cli.options import option
 from graftsim.cli.output import note, say, table
 from graftsim.errors import InputError, suggest
 
@@ -37,28 +39,15 @@ def command(
         ),
     ],
     market: Annotated[
-        str | None, typer.Option(help="lung or kidney.", show_default="detected", metavar="NAME")
+        str | None, option("NAME", "lung or kidney.", show_default="detected")
     ] = None,
-    seed: Annotated[
-        int, typer.Option(help="For own crossmatches drawn from a PRA.", min=0, metavar="N")
-    ] = 1,
-    sheet: Annotated[
-        str | None, typer.Option(help="The sheet of a workbook.", metavar="NAME")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="Such as cp1252 or cp932.", metavar="NAME")
-    ] = None,
-    date_order: Annotated[
-        str | None, typer.Option(help="day-first, month-first or year-first.", metavar="ORDER")
-    ] = None,
-    pra_unit: Annotated[
-        str | None, typer.Option(help="percent or fraction.", metavar="UNIT")
-    ] = None,
-    height_unit: Annotated[str | None, typer.Option(help="cm or m.", metavar="UNIT")] = None,
-    outcome: Annotated[
-        list[str] | None,
-        typer.Option(help="What a word of the file says became of a patient.", metavar="WORD=KIND"),
-    ] = None,
+    seed: Annotated[int, option("N", "For own crossmatches drawn from a PRA.", min=0)] = 1,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    date_order: options.DateOrder = None,
+    pra_unit: options.PraUnit = None,
+    height_unit: options.HeightUnit = None,
+    outcome: options.Outcomes = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show the most transplants that blood types allow, and the bottleneck that limits them."""

@@ -4,39 +4,24 @@ import re
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from graftsim.cli import studies
+from graftsim.cli.options import option
 from graftsim.cli.output import note, print_report
 from graftsim.errors import InputError
 
 
 def command(
     source: studies.Source,
-    blood: Annotated[str, typer.Option(help="Her blood type: O, A, B or AB.", metavar="TYPE")],
-    cpra: Annotated[
-        float | None,
-        typer.Option("--cpra", "--pra", help="From 0 to 100.", metavar="N", show_default="drawn"),
-    ] = None,
-    donor_blood: Annotated[
-        str | None,
-        typer.Option(help="Her donor's blood type.", metavar="TYPE", show_default="drawn"),
-    ] = None,
-    trait: Annotated[
-        list[str] | None, typer.Option(help="A trait of hers, as in age=8.", metavar="NAME=VALUE")
-    ] = None,
-    years: Annotated[
-        str, typer.Option(help="How long to follow her.", metavar="A,B,...")
-    ] = "1,2,3",
+    blood: Annotated[str, option("TYPE", "Her blood type: O, A, B or AB.")],
+    cpra: Annotated[float | None, option("N", "From 0 to 100.", "--cpra", "--pra")] = None,
+    donor_blood: Annotated[str | None, option("TYPE", "Her donor's blood type.")] = None,
+    trait: Annotated[list[str] | None, option("NAME=VALUE", "A trait of hers: age=8.")] = None,
+    years: Annotated[str, option("A,B,...", "How long to follow her.")] = "1,2,3",
     out: Annotated[
         Path | None,
-        typer.Option(
-            help="The results folder.", metavar="DIR", show_default="results/SCENARIO-chance-..."
-        ),
+        option("DIR", "The results folder.", show_default="results/SCENARIO-chance-..."),
     ] = None,
-    replications: Annotated[
-        int | None, typer.Option(help="How often to follow her.", metavar="N", show_default="500")
-    ] = None,
+    replications: Annotated[int | None, option("N", "How often.", show_default="500")] = None,
     seed: studies.Seed = None,
     jobs: studies.Jobs = None,
     changes: studies.Changes = None,

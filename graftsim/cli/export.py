@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from graftsim.cli import studies
+from graftsim.cli.options import option
 from graftsim.cli.output import note
 from graftsim.cli.targets import check_target
 from graftsim.errors import InputError
@@ -16,17 +17,11 @@ def command(
     file: Annotated[
         Path, typer.Argument(help="The .json or .json.xz file to write.", metavar="FILE")
     ],
-    period: Annotated[
-        int | None,
-        typer.Option(help="Only the pool before this period's match run.", metavar="T"),
-    ] = None,
+    period: Annotated[int | None, option("T", "Only the pool before this period's run.")] = None,
     policy: Annotated[
-        str | None,
-        typer.Option(
-            help="The policy that runs until then.", show_default="the first", metavar="LABEL"
-        ),
+        str | None, option("LABEL", "The policy that runs until then.", show_default="the first")
     ] = None,
-    replication: Annotated[int, typer.Option(min=1, metavar="N")] = 1,
+    replication: Annotated[int, option("N", "The replication to write.", min=1)] = 1,
     seed: studies.Seed = None,
     changes: studies.Changes = None,
     plugin: studies.Plugins = None,

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftsim.errors import TooLargeError
-from graftsim.formats.faults import some as some
 from graftsim.matching.arrays import Bools, Ints, Keys
 from graftsim.matching.cohort import Cohort
 

@@ -1,16 +1,15 @@
 """One patient's chance of a transplant, as a study that can be resumed like any other."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
-from hashlib import sha256
 from math import isfinite, lcm
 from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -25,12 +24,10 @@ from graftsim.matching.markets import BLOOD
 from graftsim.policies.explanation import explain
 from graftsim.policies.options import is_ceiling
 from graftsim.scenarios.point import Point
-from graftsim.scenarios.resolved import fingerprint
 from graftsim.scenarios.scenario import Scenario
-from graftsim.studies.folder import Manifest, code_fingerprint
 from graftsim.studies.pace import slow_parts
 from graftsim.studies.results import Saved
-from graftsim.studies.running import as_scenario, plugins_of, run_study
+from graftsim.studies.running import as_scenario, manifest_of, plugins_of, run_study
 from graftsim.studies.study import Progress, Study
 from graftsim.studies.summaries import read_table, write_table
 
@@ -176,7 +173,7 @@ def _described(
 def _horizons(point: Point, years: Sequence[float]) -> dict[int, float]:
     """The years by the whole periods in them."""
     calendar, horizons = Calendar(point.settings.period_days), {}
-    for each in sorted([years] if isinstance(years, Real) else years) or [0]:
+    for each in sorted(np.atleast_1d(years).tolist()) or [0]:
         periods = calendar.periods_in(each) if isfinite(each) else 0
         if not periods or periods < 1 or periods in horizons:
             raise InputError(
@@ -196,22 +193,13 @@ def _study_of(scenario: Scenario, described: Description, horizons: Mapping[int,
     point = scenario.with_changes(window).points[0]
     patient = OnePatient(cast(Population, point.population), described, arrivals)
     plugins, tables = plugins_of([point]), [t for t in point.policies if not is_ceiling(t)]
-    identity = [
-        asdict(described),
-        list(horizons.items()),
-        plugins.fingerprint(),
-        code_fingerprint(),
-    ]
-    manifest: Manifest = {
-        "command": "chance",
-        "name": scenario.name,
+    manifest = manifest_of(
+        scenario, "chance", plugins, asdict(described), list(horizons.items())
+    ) | {
         "patient": _in_words(described),
         "horizons": [[years, periods] for periods, years in horizons.items()],
         "period_days": point.settings.period_days,
         "explanations": {table["label"]: explain(table) for table in tables},
-        "seed": point.settings.seed,
-        "replications": scenario.replications,
-        "study": sha256(json.dumps([fingerprint([point]), identity]).encode()).hexdigest(),
         "notes": [*_notes(given, described, patient), *point.notes],
     }
     return Study(

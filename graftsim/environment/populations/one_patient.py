@@ -86,12 +86,13 @@ class OnePatient:
         if self._described.pra is None:
             return among
         distance = np.abs(np.nan_to_num(self._pairs.patients.pra[among]) - self._described.pra)
-        return among[distance <= np.quantile(distance, share, method="higher") + 1e-9]
+        return among.compress(distance <= np.quantile(distance, share, method="higher") + 1e-9)
 
 
 def _arrivals(population: Population) -> tuple[Cohort, Ints]:
     """Many pairs that need an exchange, as they arrive, and their hospitals."""
-    parts, hospitals = [], []
+    parts: list[Cohort] = []
+    hospitals: list[Ints] = []
     while sum(map(len, hospitals)) < _SAMPLE and len(parts) < _MOST_HISTORIES:
         history = population.draw(partial(stream, 0, len(parts)))
         cohort = history.cohort

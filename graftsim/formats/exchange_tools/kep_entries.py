@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import lru_cache
@@ -14,7 +13,7 @@ from graftsim.formats.faults import Faults, shown
 from graftsim.formats.pool_file import MAX_PERIOD
 from graftsim.formats.registries.standing import leaves_out
 from graftsim.formats.tables.headings import key
-from graftsim.formats.tables.values import numbers_in
+from graftsim.formats.tables.values import id_text, numbers_in
 from graftsim.matching.history import NEVER
 
 PAIRED = ("paired_recipients", "sources", "recipients")
@@ -79,10 +78,8 @@ class Entry:
 
     def name(self, value: Any, what: str) -> str:
         """An id as text, or "" if the value is none."""
-        if type(value) is int or (type(value) is float and value.is_integer()):
-            return str(int(value))
-        if isinstance(value, str) and value.strip():
-            return unicodedata.normalize("NFC", value.strip())
+        if name := id_text(value):
+            return name
         problem = "is missing" if value is None else f"{shown(value)} is not an id"
         self.fault(f"{what} {problem}. Give a name or a whole number.")
         return ""

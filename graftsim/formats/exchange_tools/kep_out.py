@@ -3,6 +3,7 @@
 import json
 import lzma
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from graftsim.errors import InputError
-from graftsim.formats.exchange_tools.kep_traits import properties_of, shareable
 from graftsim.formats.pool_file import PoolFile, Stays, check_size
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import suit_matrix
 from graftsim.matching.history import NEVER
 from graftsim.matching.markets import BLOOD, EXCHANGE, Organ
 from graftsim.matching.pool import Pool
+from graftsim.matching.traits import Trait, shareable
 
 
 def write_pool(pool: PoolFile | Pool | Cohort, path: str | Path) -> None:
@@ -85,11 +86,11 @@ def _donors(file: PoolFile) -> list[dict[str, Any]]:
             scores = cohort.scores[donors.row[d], cohort.patients.row[takers]]
         entry = _person(file.donor_ids[d], donors.blood[d])
         entry["paired_recipients"] = [names[owner]] if owner >= 0 else []
-        if owner < 0:
-            entry |= _whereabouts(d, file.donor_hospital, file.donor_region, file.donor_stays)
+        places = {"hospital": file.donor_hospital, "region": file.donor_region}
+        entry |= _properties(d, places if owner < 0 else {}, traits)
+        entry |= _times(d, file.donor_stays if owner < 0 else None)
         if "age" in traits and not traits["age"].is_text and traits["age"].values[d] >= 0:
             entry["age"] = traits["age"].values.item(d)
-        _add_properties(entry, properties_of(traits, d))
         entry["outgoing_transplants"] = [
             {"recipient": names[p], "score": score}
             for p, score in zip(takers.tolist(), scores.tolist(), strict=True)
@@ -107,29 +108,30 @@ def _recipients(file: PoolFile) -> list[dict[str, Any]]:
             entry["cPRA"] = round(100 * pra, 10)
         if not math.isnan(chance := patients.compatibility_chance.item(p)):
             entry["compatibility_chance"] = chance
-        entry |= _whereabouts(p, file.hospital, file.region, file.stays)
-        _add_properties(entry, properties_of(traits, p))
-        entries.append(entry)
+        places = {"hospital": file.hospital, "region": file.region}
+        entries.append(entry | _properties(p, places, traits) | _times(p, file.stays))
     return entries
-
-
-def _add_properties(entry: dict[str, Any], properties: dict[str, Any]) -> None:
-    if properties:
-        entry["properties"] = entry.get("properties", {}) | properties
 
 
 def _person(name: str, blood: int) -> dict[str, Any]:
     return {"id": name, "bloodtype": BLOOD[blood]} if blood >= 0 else {"id": name}
 
 
-def _whereabouts(
-    i: int, hospital: tuple[str, ...] | None, region: tuple[str, ...] | None, stays: Stays | None
+def _properties(
+    i: int, places: Mapping[str, tuple[str, ...] | None], traits: Mapping[str, Trait]
 ) -> dict[str, Any]:
-    places = {"hospital": hospital, "region": region}
-    known = {place: names[i] for place, names in places.items() if names and names[i]}
-    fields: dict[str, Any] = {"properties": known} if known else {}
-    if stays and stays.arrival[i] != NEVER:
-        fields["arrival"] = int(stays.arrival[i]) - 1
-        fields["departure"] = int(stays.departure[i])
-        fields["temporary_departures"] = [period - 1 for period in stays.away[i]]
-    return fields
+    """Those of her places and traits that are known."""
+    values = {place: names[i] for place, names in places.items() if names}
+    values |= {name: trait.values.item(i) for name, trait in traits.items()}
+    known = {k: v for k, v in values.items() if (v if isinstance(v, str) else not math.isnan(v))}
+    return {"properties": known} if known else {}
+
+
+def _times(i: int, stays: Stays | None) -> dict[str, Any]:
+    if not stays or stays.arrival[i] == NEVER:
+        return {}
+    return {
+        "arrival": int(stays.arrival[i]) - 1,
+        "departure": int(stays.departure[i]),
+        "temporary_departures": [period - 1 for period in stays.away[i]],
+    }

@@ -1,7 +1,6 @@
 """Traits in a kep_solver file: each person's `properties`, and a donor's `age`."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +10,6 @@ from graftsim.formats.registries.trait_values import TraitReader, is_personal, t
 from graftsim.matching.traits import MAX_LEVELS, RESERVED, Trait
 
 _PLACES = ("hospital", "region")
-
-
-def shareable(traits: Mapping[str, Trait]) -> dict[str, Trait]:
-    return {name: trait for name, trait in traits.items() if not (trait.private or trait.fault)}
-
-
-def properties_of(traits: Mapping[str, Trait], person: int) -> dict[str, Any]:
-    """Those of her traits that are known."""
-    values = {name: trait.values.item(person) for name, trait in traits.items()}
-    return {
-        name: v for name, v in values.items() if (v if isinstance(v, str) else not math.isnan(v))
-    }
 
 
 def read_traits(entries: Sequence[Entry], declared: Any, reader: TraitReader) -> dict[str, Trait]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from graftsim.errors import InputError
 from graftsim.formats.registries.hla.names import says_nothing
-from graftsim.formats.tables.headings import in_brackets, key, without_brackets, words_of
+from graftsim.formats.tables.headings import in_brackets, key, phrase_of, without_brackets
 from graftsim.formats.tables.table import Row, Table
 from graftsim.formats.tables.values import EMPTY_MARKS, is_unknown
 
@@ -77,8 +77,8 @@ class Column:
         return key(self.name), key(without_brackets(self.name))
 
     @cached_property
-    def words(self) -> list[str]:
-        return words_of(without_brackets(self.name))
+    def phrase(self) -> str:
+        return phrase_of(without_brackets(self.name))
 
     @cached_property
     def field(self) -> str:

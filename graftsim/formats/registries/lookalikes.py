@@ -8,6 +8,7 @@ from graftsim.formats.faults import option_hint, shown
 from graftsim.formats.registries.columns import Column, columns_of, is_known
 from graftsim.formats.registries.hla.names import says_nothing
 from graftsim.formats.registries.tissue import EXCLUDES, TissueColumns, is_antigens
+from graftsim.formats.tables.headings import phrase_of
 from graftsim.formats.tables.sheets import Sheet
 
 _CROSSMATCH = re.compile(
@@ -80,7 +81,7 @@ def lookalikes(tissue: TissueColumns, ids: Collection[str]) -> list[Column]:
 def _is_lookalike(
     column: Column, cells: Sequence[str], tissue: TissueColumns, ids: Collection[str]
 ) -> bool:
-    heading = _in_words(column.heading)
+    heading = phrase_of(column.heading)
     if _speaks_of_crossmatches(heading) or _are_lists_of_antigens(cells):
         return True
     if any(map(_FORBIDDING_REMARK.search, cells)):
@@ -113,20 +114,16 @@ def _of_unclear_owner(tissue: TissueColumns) -> Iterator[Column]:
 
 
 def _is_lookalike_sheet(sheet: Sheet) -> bool:
-    if _speaks_of_crossmatches(_in_words(sheet.name)):
+    if _speaks_of_crossmatches(phrase_of(sheet.name)):
         return True
     narrow = (row[:_WIDEST] for row in sheet.rows[:_DEEPEST])
     for column in zip_longest(*narrow, fillvalue=""):
         cells = [cell for cell in column if not says_nothing(cell)]
         if len(cells) > 1 and _are_lists_of_antigens(cells[1:]):
             return True
-        if cells and _speaks_of_crossmatches(_in_words(cells[0])) and any(map(_is_antigen, cells)):
+        if cells and _speaks_of_crossmatches(phrase_of(cells[0])) and any(map(_is_antigen, cells)):
             return True
     return False
-
-
-def _in_words(heading: str) -> str:
-    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading[:200]).lower()
 
 
 def _speaks_of_crossmatches(heading: str) -> bool:

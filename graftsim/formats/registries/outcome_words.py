@@ -7,7 +7,7 @@ from functools import lru_cache
 from graftsim.errors import InputError, suggest
 from graftsim.formats.faults import shown
 from graftsim.formats.pool_file import OUTCOMES
-from graftsim.formats.tables.headings import key, words_of
+from graftsim.formats.tables.headings import key, phrase_of
 
 Possible = frozenset[str]
 """The outcomes that a word leaves possible."""
@@ -65,7 +65,7 @@ _SPEAKS_OF_LEAVING = re.compile(
 @lru_cache(maxsize=1024)
 def meaning_of(cell: str) -> Possible | None:
     """None for anything but a phrase that is known as a whole: one more word may reverse it."""
-    phrase = " ".join(word for word in words_of(cell) if not _FILLER.fullmatch(word))
+    phrase = " ".join(word for word in phrase_of(cell).split() if not _FILLER.fullmatch(word))
     return next((meaning for meaning, known in _PHRASES if re.fullmatch(known, phrase)), None)
 
 
@@ -75,7 +75,7 @@ def hints_at_leaving(cell: str) -> bool:
         return False
     if meaning := meaning_of(cell):
         return meaning not in (WAITING, ANY)
-    return bool(_SPEAKS_OF_LEAVING.search(" ".join(words_of(cell))))
+    return bool(_SPEAKS_OF_LEAVING.search(phrase_of(cell)))
 
 
 def outcome_words(settings: Iterable[str]) -> dict[str, str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from graftsim.formats.tables.headings import in_brackets, words_of
+from graftsim.formats.tables.headings import in_brackets, phrase_of
 from graftsim.formats.tables.values import is_unknown, numbers_in, why_ambiguous
 from graftsim.matching.arrays import Floats
 
@@ -103,5 +103,5 @@ def _unit_of(heading: str, name: str) -> str:
     bracketed = in_brackets(heading).removeprefix("in ")
     if bracketed in _UNIT or (name in ("weight", "height") and bracketed != "trait"):
         return _UNIT.get(bracketed, bracketed)
-    words = words_of(heading)
+    words = phrase_of(heading).split()
     return next((_UNIT[w] for w in words if len(w) > 2 and _UNIT.get(w) in _DAYS), "")

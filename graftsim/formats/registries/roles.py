@@ -90,7 +90,7 @@ class Roles:
     def refuse_links(self, donors: list[Row], patient_ids: set[str]) -> None:
         """In a table with a row for each person, a donor who names a patient came with her."""
         for column in further_columns(self._table):
-            if not _LINK.search(" ".join(column.words)):
+            if not _LINK.search(column.phrase):
                 continue
             if linked := [row for row in donors if column.value(row) in patient_ids]:
                 self._table.fault_at(

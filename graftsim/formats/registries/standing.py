@@ -11,7 +11,7 @@ from graftsim.formats.registries import outcome_words as words
 from graftsim.formats.registries.columns import AS_TRAIT, Column, further_columns
 from graftsim.formats.registries.outcome_words import ANY, INACTIVE, LEFT, WAITING, Possible
 from graftsim.formats.tables.dates import is_date
-from graftsim.formats.tables.headings import words_of
+from graftsim.formats.tables.headings import phrase_of
 from graftsim.formats.tables.table import Row, Table
 from graftsim.matching.traits import yes_or_no
 
@@ -100,7 +100,7 @@ class Standings:
                 self._sort_by_cells(column)
         if self._worded:
             self._dates += [
-                c for c in candidates if _is_dated(c) and _STATUS.fullmatch(_gist(c.words))
+                c for c in candidates if _is_dated(c) and _STATUS.fullmatch(_gist(c.phrase))
             ]
         self._says_waiting = any(WAITING in self._meanings(c) for c in self._worded if not c.donor)
         """If so, an empty cell is unknown. Otherwise it is how the table says that she waits."""
@@ -154,28 +154,21 @@ class Standings:
         return Standing(possible, bool(inactive) and possible == WAITING, date)
 
     def _sort_by_heading(self, column: Column) -> None:
-        gist, dated = _gist(column.words), _is_dated(column)
-        events = (*_EVENTS, *(_DATED_EVENTS if dated else ()))
-        event = next((meaning for meaning, heading in events if heading.fullmatch(gist)), None)
-        if "deceased donor" in " ".join(words_of(column.heading)):
+        gist, dated = _gist(column.phrase), _is_dated(column)
+        meaning = _meaning_of_yes(column.phrase, dated=dated)
+        if "deceased donor" in phrase_of(column.heading):
             return
         if _OUTCOME.fullmatch(gist) or (dated and gist == "event"):
             (self._dates if dated else self._worded).append(column)
-        elif event and (dated or any(map(is_date, column.known()))):
-            self._events[column] = event
-        elif event:
-            self.flags[column] = event
-        elif not dated and (_MEMBER.fullmatch(gist) or _is_in_pool(column)):
-            self.flags[column] = WAITING
+        elif meaning and not (dated or any(map(is_date, column.known()))):
+            self.flags[column] = meaning
+        elif meaning and meaning != WAITING:
+            self._events[column] = meaning
 
     def _sort_by_cells(self, column: Column) -> None:
         """A status may be an urgency, and then it is a trait. In doubt, the user is asked."""
-        cells, gist, meanings = set(column.known()), _gist(column.words), self._meanings(column)
-        if (
-            not cells
-            or _is_dated(column)
-            or _ANOTHER_MATTER.search(" ".join(words_of(column.heading)))
-        ):
+        cells, gist, meanings = set(column.known()), _gist(column.phrase), self._meanings(column)
+        if not cells or _is_dated(column) or _ANOTHER_MATTER.search(phrase_of(column.heading)):
             return
         leaving = any(map(words.hints_at_leaving, cells))
         answers = set(map(yes_or_no, cells))
@@ -188,8 +181,7 @@ class Standings:
                 self._worded.append(column)
                 return
         if None not in answers:
-            headings = (_MEMBER, *(heading for _, heading in _EVENTS))
-            in_part = any(heading.fullmatch(word) for heading in headings for word in gist.split())
+            in_part = any(map(_meaning_of_yes, gist.split()))
             if varies and (in_part or _PERHAPS_MEMBER.fullmatch(gist)):
                 self._doubt(column, "'include' if yes means that she takes part, or else 'exclude'")
         elif (
@@ -256,22 +248,27 @@ class Standings:
 @lru_cache(maxsize=4096)
 def leaves_out(heading: str, cell: str) -> bool:
     """Whether the cell, under this heading, plainly says that someone is not in the pool."""
-    gist = _gist(words_of(heading))
+    gist = _gist(phrase_of(heading))
     if _OUTCOME.fullmatch(gist) or _STATUS.fullmatch(gist):
         return words.hints_at_leaving(cell)
-    if _MEMBER.fullmatch(gist):
-        return yes_or_no(cell) is False
-    return any(event.fullmatch(gist) for _, event in _EVENTS) and bool(yes_or_no(cell))
+    meaning = _meaning_of_yes(phrase_of(heading))
+    return bool(meaning) and yes_or_no(cell) is (meaning != WAITING)
 
 
-def _gist(heading: list[str]) -> str:
+def _meaning_of_yes(heading: str, *, dated: bool = False) -> Possible | None:
+    """What a yes under this heading says of someone, or a date."""
+    if re.fullmatch(r"(is )?in (the )?(pool|(match )?run)", heading):
+        return WAITING
+    known = ((WAITING, _MEMBER), *_EVENTS, *(_DATED_EVENTS if dated else ()))
+    return next((meaning for meaning, each in known if each.fullmatch(_gist(heading))), None)
+
+
+def _gist(heading: str) -> str:
     """`include` for IncludeInMatchRun, and `death` for "Date of death"."""
-    return " ".join(word for word in heading if not (_FILLER.fullmatch(word) or word in _WHEN))
+    return " ".join(
+        word for word in heading.split() if not (_FILLER.fullmatch(word) or word in _WHEN)
+    )
 
 
 def _is_dated(column: Column) -> bool:
-    return not _WHEN.isdisjoint(column.words)
-
-
-def _is_in_pool(column: Column) -> bool:
-    return bool(re.fullmatch(r"(is )?in (the )?(pool|(match )?run)", " ".join(column.words)))
+    return not _WHEN.isdisjoint(column.phrase.split())

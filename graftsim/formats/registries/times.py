@@ -32,8 +32,8 @@ def find_arrivals(table: Table) -> None:
         column
         for column in further_columns(table)
         if column.donor is None
-        and _ARRIVAL.fullmatch(" ".join(column.words))
-        and ("date" in column.words or any(map(is_date, column.known())))
+        and _ARRIVAL.fullmatch(column.phrase)
+        and ("date" in column.phrase.split() or any(map(is_date, column.known())))
     ]
     if len(found) > 1:
         headings = " and ".join(shown(column.heading) for column in found)

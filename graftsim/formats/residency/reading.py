@@ -1,7 +1,6 @@
 """One residency market, from a JSON file or from tables."""
 
 import os
-import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from graftsim.formats.residency.words import speaks_of_couples
 from graftsim.formats.tables.frames import is_frame
 from graftsim.formats.tables.sheets import Source
 from graftsim.formats.tables.text import decode, parse_json, read_bytes
+from graftsim.formats.tables.values import id_text
 from graftsim.formats.tables.workbooks.reading import is_workbook
 from graftsim.matching.assignment import HospitalQuota, Quotas, RegionQuota, TwoSidedMarket
 
@@ -109,14 +109,12 @@ def _named(value: object, what: str) -> dict[str, Any]:
 def _names(value: object, what: str, known: Names) -> list[str]:
     if not isinstance(value, list | tuple):
         raise InputError(f'{what} is {shown(value)}. Give names, best first: ["a", "b"].')
-    return [known.meant_by(_name(_plain(entry), what)) for entry in value]
+    return [known.meant_by(_name(entry, what)) for entry in value]
 
 
 def _name(value: object, what: str) -> str:
-    if type(value) is int:
-        return str(value)
-    if isinstance(value, str) and (name := value.strip()):
-        return unicodedata.normalize("NFC", name)
+    if name := id_text(value):
+        return name
     tie = " Ties are not allowed in JSON." if isinstance(value, list) else ""
     raise InputError(f"{what} has {shown(value)} where a name belongs.{tie} Give one name.")
 

@@ -13,6 +13,7 @@ Aliases = Mapping[str, str] | Callable[[str], str]
 """From the key of another heading to the column that it stands for."""
 
 _HEADER_WITHIN = 100
+_NEW_WORD = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])")  # but cPRA is one
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -22,10 +23,11 @@ def key(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
-def words_of(text: str) -> list[str]:
-    """The words of a heading or a keyword in lower case: those of `IsActive` and of `is_active`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:200]))
-    return re.findall(r"[^\W_]+", spaced.casefold())
+@lru_cache(maxsize=4096)
+def phrase_of(text: str) -> str:
+    """The words of a heading or a keyword in lower case: `is active` for IsActive or is_active."""
+    spaced = _NEW_WORD.sub(" ", unicodedata.normalize("NFKC", text[:200]))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def without_brackets(heading: str) -> str:

@@ -60,6 +60,7 @@ def read_sheets(
     """
     if not isinstance(path, str | os.PathLike):
         return [sheet_of_frame(path, "the DataFrame")]
+    path = os.fspath(path)
     data = read_bytes(path)
     if is_workbook(data):
         grids = read_workbook(data, path, wanted)

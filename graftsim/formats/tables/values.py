@@ -90,6 +90,13 @@ def usual_spellings(cells: Iterable[str]) -> dict[str, str]:
     return {cell: usual.setdefault(folded(cell), cell) for cell, _ in Counter(cells).most_common()}
 
 
+def id_text(value: object) -> str:
+    """A name or a whole number of a JSON or YAML file as text. Empty for anything else."""
+    if type(value) is int or (type(value) is float and value.is_integer()):
+        return str(int(value))
+    return unicodedata.normalize("NFC", value.strip()) if isinstance(value, str) else ""
+
+
 def folded(name: str) -> str:
     """What all spellings of a name share."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
