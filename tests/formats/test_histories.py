@@ -127,3 +127,12 @@ def test_a_history_as_a_programme_keeps_it():
     outcomes = Counter(file.records.outcome[:600].tolist())
     assert (len(file.patient_ids), len(file.cohort.single_donors)) == (600, 30)
     assert (outcomes["exchange"], outcomes["died"]) == (305, 23)
+
+
+def test_codes_are_asked_about_once_and_any_answer_settles_them(write):
+    table = HISTORY.replace("Died on list", "3").replace("Withdrawn", "7")
+    with pytest.raises(InputError, match="'3', '7' may mean") as refusal:
+        history(write, table)
+    assert " faults:" not in str(refusal.value)
+    answered = history(write, table, outcomes={"3": "died", "7": "inactive"})
+    assert answered.records.outcome.tolist() == ["died", "exchange", "waiting"]

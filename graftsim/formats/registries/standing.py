@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from graftsim.formats.faults import shown
+from graftsim.formats.faults import shown, some
 from graftsim.formats.pool_file import OUTCOMES, Options
 from graftsim.formats.registries import outcome_words as words
 from graftsim.formats.registries.columns import AS_TRAIT, Column, further_columns
@@ -51,8 +51,8 @@ _DATED_EVENTS = (
 )
 """Without "date", these headings may speak of an earlier graft or of a left kidney."""
 _ANOTHER_MATTER = re.compile(
-    r"previous|prior|earlier|history|ever|hep|hbv|hcv|hiv|cmv|ebv|smok|marital|employ|physical"
-    r"|activity|disease|infection|father|mother|parent|deceased donor|drug|alcohol"
+    r"previous|\b(prior|ever)\b|earlier|history|hep|hbv|hcv|hiv|cmv|ebv|smok|marital|employ|physical"
+    r"|disease|infection|father|mother|parent|deceased donor|drug|alcohol"
 )
 
 
@@ -92,7 +92,9 @@ class Standings:
         """What a date in them means."""
         self._dates: list[Column] = []
         """They date whatever the words say."""
+        self._asked: set[tuple[Column, Possible]] = set()
         candidates = further_columns(table)
+        self._distinct = {column: set(column.known()) for column in candidates}
         for column in candidates:
             self._sort_by_heading(column)
         for column in candidates:
@@ -137,7 +139,8 @@ class Standings:
                 row.fault_at(worded[0].position, problem)
             elif dated:
                 claims = [_Claim(LEFT, dated[0], "")]
-        if not claims and exactly and inactive and inactive[0].column in self._worded:
+        word = inactive[0].word if inactive else ""
+        if exactly and word and not claims and words.word_key(word) not in self._stated:
             self._ask(inactive[0], WAITING | words.WITHDREW)
         if any(claim.possible.isdisjoint({"died", "waiting"}) for claim in claims):
             claims = [claim for claim in claims if claim.possible != words.DIED]  # She died later.
@@ -160,14 +163,14 @@ class Standings:
             return
         if _OUTCOME.fullmatch(gist) or (dated and gist == "event"):
             (self._dates if dated else self._worded).append(column)
-        elif meaning and not (dated or any(map(is_date, column.known()))):
+        elif meaning and not (dated or any(map(is_date, self._distinct[column]))):
             self.flags[column] = meaning
         elif meaning and meaning != WAITING:
             self._events[column] = meaning
 
     def _sort_by_cells(self, column: Column) -> None:
         """A status may be an urgency, and then it is a trait. In doubt, the user is asked."""
-        cells, gist, meanings = set(column.known()), _gist(column.phrase), self._meanings(column)
+        cells, gist, meanings = self._distinct[column], _gist(column.phrase), self._meanings(column)
         if not cells or _is_dated(column) or _ANOTHER_MATTER.search(phrase_of(column.heading)):
             return
         leaving = any(map(words.hints_at_leaving, cells))
@@ -201,7 +204,10 @@ class Standings:
         self._table.fault_at(column.position, problem)
 
     def _meanings(self, column: Column) -> list[Possible | None]:
-        return [self._meaning(cell) for cell in set(column.known())]
+        return [self._meaning(cell) for cell in self._distinct[column]]
+
+    def _words_meaning(self, column: Column, meaning: Possible | None) -> list[str]:
+        return sorted(cell for cell in self._distinct[column] if self._meaning(cell) == meaning)
 
     def _meaning(self, cell: str) -> Possible | None:
         return self._stated.get(words.word_key(cell)) or words.meaning_of(cell)
@@ -223,7 +229,7 @@ class Standings:
         meaning, answer = self.flags[column], True if cell in ("x", "X") else yes_or_no(cell)
         if answer is None and words.meaning_of(cell) in (WAITING, INACTIVE):
             return _Claim(INACTIVE, column, "") if words.meaning_of(cell) == INACTIVE else None
-        if answer is None and (cell or (meaning == WAITING and column.known())):
+        if answer is None and (cell or (meaning == WAITING and self._distinct[column])):
             problem = f"{shown(cell)} is neither yes nor no" if cell else "the cell is empty"
             row.fault_at(column.position, f"{problem}. Write yes or no. {AS_TRAIT}")
         if meaning == WAITING:
@@ -231,16 +237,20 @@ class Standings:
         return _Claim(meaning, column, "") if answer else None
 
     def _ask(self, claim: _Claim, possible: Possible) -> None:
-        """One fault for each word, however many have it."""
+        """One fault for all the words of a column that raise the same question."""
+        if (claim.column, possible) in self._asked:
+            return
+        self._asked.add((claim.column, possible))
         kinds = [kind for kind in OUTCOMES if kind in possible]
         choices = f"{', '.join(kinds[:-1])} or {kinds[-1]}"
         if not claim.word:
             problem = f"it does not say how a wait ended. Add a column 'outcome', with {choices}."
         else:
+            alike = self._words_meaning(claim.column, self._meaning(claim.word))
             problem = (
-                f"{shown(claim.word)} may mean {choices}. Write that in its cells, or if it "
-                f'always means the same, give --outcome "{claim.word}=KIND" (in a scenario, the '
-                "key arrivals.outcomes)."
+                f"{some(list(map(shown, alike)))} may mean {choices}. Write which in the cells, or "
+                f'for each word that always means the same, give --outcome "{alike[0]}=KIND" (in a '
+                "scenario, the key arrivals.outcomes)."
             )
         self._table.fault_at(claim.column.position, problem)
 
