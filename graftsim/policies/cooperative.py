@@ -47,7 +47,7 @@ class Cooperative:
                     f"member_max_size.{name} = {size} is not possible. Give a whole number from 2 "
                     'up, or give the member the strategy "stay-out".'
                 )
-        if all(is_built_in(name) for name in self._strategy_names):
+        if all(map(is_built_in, [self.strategy, *(self.by_member or {}).values()])):
             object.__setattr__(self, "declares", replace(self.declares, looks_ahead=False))
 
     @property
@@ -57,11 +57,8 @@ class Cooperative:
     @property
     def strategies(self) -> list[Strategy]:
         """Those that its options name."""
-        return [find_strategy(name) for name in self._strategy_names]
-
-    @property
-    def _strategy_names(self) -> list[str]:
-        return list(dict.fromkeys([self.strategy, *(self.by_member or {}).values()]))
+        names = dict.fromkeys([self.strategy, *(self.by_member or {}).values()])
+        return [find_strategy(name) for name in names]
 
     def names(self, places: Places) -> Sequence[str]:
         return places.regions if self.members == "regions" else places.hospitals

@@ -1,13 +1,8 @@
 """The ceiling that stands beside the policies."""
 
 from dataclasses import dataclass
-from typing import NoReturn
 
-from numpy.random import Generator
-
-from graftsim.errors import InputError
 from graftsim.matching.exchange import Limit
-from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import policy
 from graftsim.policies.declaration import Declaration
 
@@ -26,6 +21,3 @@ class Hindsight:
     max_size: Limit = 3
     max_chain: Limit | None = None
     compatible_pairs: bool = False
-
-    def match(self, pool: Pool, rng: Generator) -> NoReturn:
-        raise InputError(f"{NOT_A_POLICY}. Give it in a scenario, beside the policies.")

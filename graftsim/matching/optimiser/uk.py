@@ -32,13 +32,7 @@ def effective_two_ways(candidates: Candidates) -> Floats:
 
 def back_arcs(candidates: Candidates) -> Floats:
     """In an exchange of three or more, the grafts whose patient has a donor who could give back."""
-    graph, givers, patients = candidates.graph, candidates.givers, candidates.patients
-    paired = _to_paired(candidates)
-    from_single_donor = givers < 0
-    count = row_totals(paired & (from_single_donor | graph.arcs[patients, givers]))
-    last_paired = patients[np.arange(len(patients)), row_totals(paired).astype(np.int64) - 1]
-    count[candidates.is_chain & graph.suits[candidates.donors[:, 0], last_paired]] += 1
-    return np.where(candidates.sizes >= 3, count, 0.0)
+    return np.where(candidates.sizes >= 3, candidates.back_arcs, 0.0)
 
 
 def age_points(candidates: Candidates, ages: Floats, counted: Bools) -> Floats:
@@ -65,7 +59,3 @@ def donor_ages(pool: Pool) -> Floats:
             "criterion 'uk-score' needs the donors' trait 'age' in years, not as text."
         )
     return ages
-
-
-def _to_paired(candidates: Candidates) -> Bools:
-    return np.append(candidates.graph.paired, False)[candidates.patients]
