@@ -23,12 +23,13 @@ class Clock(simpy.Environment):
     def __init__(self, periods: int) -> None:
         super().__init__()
         self.periods = periods
+        self.period = 0
+        """The period under way, or the last one finished."""
         self._agendas: dict[int, list[Callable[[], object]]] = {}
 
-    @property
-    def period(self) -> int:
-        """The period under way, or the last one finished."""
-        return int(self.now) // TICKS
+    def step(self) -> None:
+        self.period = int(self.peek()) // TICKS
+        super().step()
 
     def until(self, period: int, moment: int) -> simpy.Timeout:
         """The event that a process waits for, to go on at this moment of this period."""

@@ -22,7 +22,10 @@ class LastMinute:
 
     def __init__(self, world: Inhabited) -> None:
         self.world = world
-        self._chances = world.surgery.failure.at(world.cohort.patients.pra).tolist()
+        patients, donors = world.cohort.patients, world.cohort.donors
+        self._chances = world.surgery.failure.at(patients.pra).tolist()
+        self._keys = (patients.key ^ CROSSMATCH_SALT).tolist()
+        self._donor_keys, self._owners = donors.key.tolist(), donors.patient.tolist()
         self._tested: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
         """With `retest`, the periods in which each graft has been tested."""
 
@@ -42,9 +45,8 @@ class LastMinute:
     def _recourse(self, failed: Exchange, stage: Stage, limits: Limits) -> list[Exchange]:
         """The largest matching among the members who are left. Its new grafts are tested too."""
         world = self.world
-        members = [world.patients[patient] for patient in failed.patients]
-        size, chain = (int(min(limit, len(members) + 1)) for limit in limits)
-        members = [p for p in members if p.state == "booked" and p.available]
+        size, chain = (int(min(limit, len(failed.patients) + 1)) for limit in limits)
+        members = [patient for patient in failed.patients if self._has_come(patient)]
         start = [failed.grafts[0].donor] if failed.kind == "chain" else []
         start = [donor for donor in start if world.donors[donor].state != "reneged"]
         while members:
@@ -59,31 +61,32 @@ class LastMinute:
     def _first_failure(self, exchange: Exchange) -> int | None:
         """The position of the first graft that cannot be made. Every crossmatch is run."""
         world, failed = self.world, []
-        for position, (donor, number) in enumerate(exchange.grafts):
-            if number is None:
+        for position, (donor, patient) in enumerate(exchange.grafts):
+            if patient is None:
                 continue
-            patient = world.patients[number]
-            present = patient.state == "booked" and patient.available
-            if not present or world.donors[donor].state == "reneged":
+            if not self._has_come(patient) or world.donors[donor].state == "reneged":
                 failed.append(position)
-            elif self._crossmatch_fails(donor, number):
-                patient.failed_donors += (donor,)
+            elif self._crossmatch_fails(donor, patient):
+                world.barred[patient].append(donor)
                 world.log.count(world.clock.period, "failed_crossmatches")
                 failed.append(position)
         return failed[0] if failed else None
 
+    def _has_come(self, number: int) -> bool:
+        patient = self.world.patients[number]
+        return patient.state == "booked" and number not in patient.hospital.away
+
     def _crossmatch_fails(self, donor: int, patient: int) -> bool:
         """A graft's first test is the same with or without `retest`, and under every policy."""
-        history = self.world.history
-        cohort = history.cohort
-        if cohort.donors.patient.item(donor) == patient:
+        if self._owners[donor] == patient:
             return False
-        key = cohort.donors.key.item(donor) ^ cohort.patients.key.item(patient) ^ CROSSMATCH_SALT
+        key = self._donor_keys[donor] ^ self._keys[patient]
         if self.world.surgery.retest:
             days = self._tested[donor, patient]
             days.add(self.world.clock.period)
             key ^= (len(days) - 1) * _RETEST % 2**64
-        return (donor, patient) in history.failing or chance(key) < self._chances[patient]
+        known = (donor, patient) in self.world.history.failing
+        return known or chance(key) < self._chances[patient]
 
 
 def failing_by_chance(pool: Pool, failure: FailureChance) -> tuple[Ints, Ints]:

@@ -51,11 +51,11 @@ class NationalOrganiser(Organiser):
 
     def _joint_run(self, run: JointRun, stage: Stage, reports: Sequence[Report]) -> None:
         world, policy = self.world, cast(JointPolicy, run.policy)
-        patients = {p.number: i for i, report in enumerate(reports) for p in report.patients}
+        patients = {p: i for i, report in enumerate(reports) for p in report.patients}
         donors = {d: i for i, report in enumerate(reports) for d in report.single_donors}
         if not patients:
             return
-        pool = run.pool([p for report in reports for p in report.patients], donors, stage)
+        pool = run.pool(patients, donors, stage)
         whose = [*map(patients.get, sorted(patients)), *map(donors.get, sorted(donors))]
         limits = tuple(member.membership.limits for member in run.members)
         joint = JointPool(pool, np.array(whose), limits, policy.priority)

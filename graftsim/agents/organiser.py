@@ -1,6 +1,6 @@
 """Organisers collect a pool from their hospitals, run a policy on it and book the exchanges."""
 
-from collections.abc import Container, Generator, Iterable, Sequence
+from collections.abc import Collection, Generator, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 import simpy
 from mesa import Agent
 
-from graftsim.agents.people import Centre, Inhabited, Patient, next_run
+from graftsim.agents.people import Centre, Inhabited, next_run
 from graftsim.agents.pools import pool_of
 from graftsim.agents.theatre import Booking, Theatre
 from graftsim.matching.cooperation.joint_pool import as_options
@@ -35,7 +35,7 @@ class MatchRun:
     name: str
     every: int
     stages: Sequence[Stage]
-    helpers: Container[int]
+    helpers: set[int]
     """The patients who may join it although they could use their own donors."""
     outlook: Outlook
     lottery: int = 0
@@ -47,16 +47,19 @@ class MatchRun:
         """The run, after any that are held as part of it."""
         return [self]
 
-    def candidates(self, stage: Stage) -> list[Patient]:
-        patients = []
+    def candidates(self, stage: Stage) -> list[int]:
+        patients: list[int] = []
         for hospital in self.hospitals:
             patients += hospital.candidates(self.helpers)
-        return [p for p in patients if len(p.donors) > 1] if stage.split else patients
+        if stage.split:
+            donors_of = self.organiser.world.cohort.donors_of
+            return [patient for patient in patients if len(donors_of[patient]) > 1]
+        return patients
 
     def single_donors(self) -> list[int]:
         return [donor for hospital in self.hospitals for donor in hospital.single_donors]
 
-    def pool(self, patients: Sequence[Patient], single_donors: Iterable[int], stage: Stage) -> Pool:
+    def pool(self, patients: Collection[int], single_donors: Iterable[int], stage: Stage) -> Pool:
         return pool_of(
             self.organiser.world,
             patients,
@@ -111,16 +114,14 @@ class Organiser(Agent):  # type: ignore[misc]
         """Let go of the helpers and single donors for whom this was the last run."""
         world, leaving = self.world, []
         for hospital in run.hospitals:
-            if run.helpers:
-                for patient in list(hospital.waiting.values()):
-                    if patient.helping and patient.number in run.helpers:
-                        patient.resume()
+            for patient in hospital.helping & run.helpers & hospital.waiting.keys():
+                world.patients[patient].resume()
             if hospital.single_donors:
                 later = next_run(hospital.runs, world.clock.period + 1)
                 leaving += [n for n, donor in hospital.single_donors.items() if donor.until < later]
         if leaving:
             stage = world.history.market.on_arrival
-            single = [p for h in run.hospitals for p in h.candidates() if not p.donors]
+            single = world.cohort.single_patients.intersection(run.candidates(stage))
             for gift in parting_gifts(run.pool(single, leaving, stage)):
                 delay = world.surgery.delay if gift.patients else 0
                 self.theatre.schedule(Booking(gift, stage), delay)
@@ -141,7 +142,7 @@ class Organiser(Agent):  # type: ignore[misc]
 class Report(NamedTuple):
     """All that the national organiser learns of a member's pool."""
 
-    patients: Sequence[Patient]
+    patients: Sequence[int]
     single_donors: Sequence[int]
 
 
@@ -170,10 +171,10 @@ class Member(Organiser):
         view = MemberView(self.name, float(self.credit), rng, *as_options(limits), priority)
         at_home, patients_told, donors_told = strategy.decide(pool, view)
         self.book(at_home, stage, limits)
-        told = [world.patients[number] for number in pool.patients[patients_told].tolist()]
+        told = pool.patients[patients_told].tolist()
         offered = pool.single_donors[donors_told].tolist()
         return Report(
-            [patient for patient in told if patient.state == "waiting"],
+            [patient for patient in told if world.patients[patient].state == "waiting"],
             [donor for donor in offered if world.donors[donor].state == "offering"],
         )
 

@@ -1,6 +1,7 @@
 """Patients, donors, and the centre where they wait."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from typing import Literal, Protocol
 
 from mesa import Agent
@@ -27,18 +28,14 @@ class Inhabited(World, Protocol):
 
     patients: dict[int, "Patient"]
     donors: dict[int, "Donor"]
+    barred: defaultdict[int, list[int]]
+    """For patients who still wait, the donors with whom a last-minute crossmatch has failed."""
 
 
 class Patient(Agent):  # type: ignore[misc]
     """She registers, waits, is booked for surgery, and is transplanted or leaves."""
 
     state: Literal["waiting", "booked", "transplanted", "departed"] = "waiting"
-    available = True
-    """False during a spell in which she cannot be matched or operated on."""
-    helping = False
-    """Whether she could use her own donor, but has joined a match run first."""
-    failed_donors: tuple[int, ...] = ()
-    """Donors with whom a last-minute crossmatch has failed."""
     _final_wait: int | None = None
 
     def __init__(self, world: Inhabited, number: int, hospital: "Centre", arrival: int) -> None:
@@ -72,6 +69,15 @@ class Patient(Agent):  # type: ignore[misc]
         return TraitValues(self.world.cohort.patients.traits, self.number, "patient")
 
     @property
+    def available(self) -> bool:
+        """False during a spell in which she cannot be matched or operated on."""
+        return self.number not in self.hospital.away
+
+    @available.setter
+    def available(self, available: bool) -> None:
+        (self.hospital.away.discard if available else self.hospital.away.add)(self.number)
+
+    @property
     def wait(self) -> int:
         """The periods that have ended with her still waiting, as in the table of patients."""
         if self._final_wait is None:
@@ -85,9 +91,10 @@ class Patient(Agent):  # type: ignore[misc]
 
     def register(self, spells: Sequence[tuple[int, int]], departure: int) -> None:
         """Join her hospital's list, and put what will befall her on the clock."""
-        self.helping = self.own_graft is not None and self._will_help()
+        if helps := self.own_graft and self._will_help():
+            self.hospital.helping.add(self.number)
         self._list = self.hospital.admit(self)
-        if spells and not self.helping and self.kind != "compatible":
+        if spells and not helps and self.kind != "compatible":
             for first, last in spells:
                 self.world.clock.at(first, SPELLS, self.fall_ill)
                 self.world.clock.at(last + 1, SPELLS, self.recover)
@@ -109,27 +116,31 @@ class Patient(Agent):  # type: ignore[misc]
         """Wait again. A pair with a fallback has now had its turn in a match run."""
         if self.state != "departed":
             del self._list[self.number]
-            self.state, self.helping = "waiting", False
+            self.state = "waiting"
+            self.hospital.helping.discard(self.number)
             self._list = self.hospital.admit(self)
 
     def receive(self, period: int) -> None:
-        if self.state not in ("waiting", "booked") or not self.available:
+        if self.state not in ("waiting", "booked") or self.number in self.hospital.away:
             raise RuleError(f"{self!r} cannot be operated on")
-        del self._list[self.number]
-        self.state, self._final_wait = "transplanted", period - self.arrival
+        self.hospital.helping.discard(self.number)
+        self._stop_waiting("transplanted", period)
 
     def leave(self) -> None:
         """Leave without a transplant. Helping never costs a pair its own."""
-        if self.state in ("waiting", "booked") and not self.helping:
-            del self._list[self.number]
+        if self.state in ("waiting", "booked") and self.number not in self.hospital.helping:
             period = self.world.clock.period
-            self.state, self._final_wait = "departed", period - self.arrival + 1
+            self._stop_waiting("departed", period + 1)
             self.world.log.departure(period, self.number)
+
+    def withdraw(self) -> None:
+        """Leave now, even while helping."""
+        self.hospital.helping.discard(self.number)
+        self.leave()
 
     def remove(self) -> None:
         """Take her out of the model. If she still waits, that is a departure."""
-        self.helping = False
-        self.leave()
+        self.withdraw()
         super().remove()
 
     def release_donor(self, giving: set[int]) -> None:
@@ -137,10 +148,15 @@ class Patient(Agent):  # type: ignore[misc]
         world = self.world
         if (donor := freed_donor(world.cohort, self.number, giving)) is not None:
             if world.cohort.donors.conflict[donor]:
-                self.failed_donors += (donor,)
+                world.barred[self.number].append(donor)
             world.donors[donor].offer(world.clock.period + world.chains.patience)
         self.donors, self.own_graft = [], None
         self.resume()
+
+    def _stop_waiting(self, state: Literal["transplanted", "departed"], before: int) -> None:
+        del self._list[self.number]
+        self.world.barred.pop(self.number, None)
+        self.state, self._final_wait = state, before - self.arrival
 
     def _will_help(self) -> bool:
         """She waits only so long for a match run, and only for one whose surgery will be held."""
@@ -177,9 +193,7 @@ class Donor(Agent):  # type: ignore[misc]
     def remove(self) -> None:
         """Take her out of the model. A patient who still counts on her leaves the market too."""
         if self.state == "paired" and (owner := self.world.cohort.donors.patient[self.number]) >= 0:
-            patient = self.world.patients[owner]
-            patient.helping = False
-            patient.leave()
+            self.world.patients[owner].withdraw()
         if self.state != "gave":
             self.hospital.single_donors.pop(self.number, None)
             self.state = "reneged"
@@ -228,7 +242,7 @@ class Run(Protocol):
     """What people know of a match run."""
 
     every: int
-    helpers: Container[int]
+    helpers: set[int]
 
 
 def next_run(runs: Iterable[Run], period: int) -> int:
@@ -246,6 +260,10 @@ class Centre:
         self.ready: dict[int, Patient] = {}
         """Patients who will use their own donors."""
         self.booked: dict[int, Patient] = {}
+        self.away: set[int] = set()
+        """Those in a spell of unavailability."""
+        self.helping: set[int] = set()
+        """Those who could use their own donors, but have joined a match run first."""
         self.single_donors: dict[int, Donor] = {}
         self.runs: list[Run] = []
         """The match runs that it takes part in."""
@@ -259,16 +277,16 @@ class Centre:
     def admit(self, patient: Patient) -> dict[int, Patient]:
         """Put her on the list for her own donors or that for a match run, and say which."""
         patients = self.waiting
-        if patient.own_graft and not patient.helping:
+        if patient.own_graft and patient.number not in self.helping:
             patients = self.ready
             self.world.open_theatre()
         patients[patient.number] = patient
         return patients
 
-    def candidates(self, helpers: Container[int] = ()) -> list[Patient]:
+    def candidates(self, helpers: Collection[int] = ()) -> Collection[int]:
         """The patients whom it submits to a match run that welcomes these helpers."""
-        waiting = self.waiting.values()
-        return [p for p in waiting if p.available and (not p.helping or p.number in helpers)]
+        absent = self.away | self.helping.difference(helpers)
+        return self.waiting.keys() - absent if absent else self.waiting.keys()
 
     def operate(self, patient: Patient, period: int) -> None:
         patient.receive(period)

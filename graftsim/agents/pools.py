@@ -1,30 +1,27 @@
 """From agents to the pool that a policy and the checker see."""
 
-from collections.abc import Iterable, Sequence
-from operator import attrgetter
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 
-from graftsim.agents.people import Patient
-from graftsim.agents.world import World
+from graftsim.agents.people import Inhabited
 from graftsim.matching.markets import Stage
 from graftsim.matching.pool import Pool
 
-_NUMBER, _HAS_FAILED = attrgetter("number"), attrgetter("failed_donors")
-
 
 def pool_of(
-    world: World,
-    patients: Sequence[Patient],
+    world: Inhabited,
+    patients: Collection[int],
     single_donors: Iterable[int],
     stage: Stage,
     **of_the_run: Any,
 ) -> Pool:
     """`of_the_run` are the pool's fields that a match run supplies."""
     history, period = world.history, world.clock.period
-    numbers = np.fromiter(map(_NUMBER, patients), np.int64, len(patients))
+    numbers = np.fromiter(patients, np.int64, len(patients))
     numbers.sort()
+    with_failures = world.barred.keys() & patients if world.barred else ()
     return Pool(
         world.cohort,
         numbers,
@@ -32,7 +29,7 @@ def pool_of(
         stage,
         period,
         world.waiting_since,
-        {(donor, p.number) for p in filter(_HAS_FAILED, patients) for donor in p.failed_donors},
+        {(donor, patient) for patient in with_failures for donor in world.barred[patient]},
         departure=history.announced_departures(period),
         homes=world.homes,
         period_days=world.period_days,

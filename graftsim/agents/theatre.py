@@ -92,9 +92,10 @@ class Theatre:
         return [booking._replace(exchange=exchange) for exchange in left]
 
     def _call_off(self, exchange: Exchange, sparing: Sequence[Exchange] = ()) -> None:
-        grafts = [graft for part in sparing for graft in part.grafts]
+        spared = [graft for part in sparing for graft in part.grafts]
+        donors, patients = zip(*spared, strict=True) if spared else ((), ())
         for patient in exchange.patients:
-            if all(graft.patient != patient for graft in grafts):
+            if patient not in patients:
                 self.world.patients[patient].resume()
-        if all(graft.donor != exchange.grafts[0].donor for graft in grafts):
+        if exchange.grafts[0].donor not in donors:
             self.world.donors[exchange.grafts[0].donor].resume()

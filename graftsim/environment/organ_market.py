@@ -64,6 +64,7 @@ class OrganMarket:
 
         self.patients: dict[int, Patient] = {}
         self.donors: dict[int, Donor] = {}
+        self.barred: defaultdict[int, list[int]] = defaultdict(list)
         places, self.theatre = history.places, Theatre(self)
         self.hospitals = [Hospital(self, self.theatre, h) for h in range(len(places.hospitals))]
         self.regions = {r: RegionalOrganiser(self, self.theatre, r) for r in places.regions}

@@ -211,6 +211,10 @@ class Cohort:
         return bool(self.patients.desensitisable.any() or self.donors.willing.any())
 
     @cached_property
+    def single_patients(self) -> frozenset[int]:
+        return frozenset(np.flatnonzero(self.patients.kind == Kind.SINGLE.value).tolist())
+
+    @cached_property
     def single_donors(self) -> Ints:
         return np.flatnonzero(self.donors.patient < 0)
 

@@ -21,6 +21,8 @@ def parting_gifts(pool: Pool) -> Matching:
 def serve_single_patients(matching: Matching, pool: Pool) -> Matching:
     """The matching with each gift to the list redirected to the longest-waiting single patient
     whom it suits as a first choice. It is the same object if nothing changes."""
+    if not pool.cohort.single_patients:
+        return matching
     ends = [i for i, exchange in enumerate(matching) if exchange.grafts[-1].patient is None]
     if not ends or not (single := pool.kind == Kind.SINGLE.value).any():
         return matching
