@@ -190,6 +190,8 @@ class OrganSetup:
                 raise InputError(f'{opening} Set compatibility = "blood".')
             if settings.surgery.failure:
                 raise InputError(f"{opening} Remove surgery.crossmatch_failure.")
+            if settings.compatible_pairs.require:
+                raise InputError(f"{opening} Remove compatible_pairs.require.")
 
 
 class ResidencySetup:

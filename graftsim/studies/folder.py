@@ -137,7 +137,7 @@ def identity_of(*parts: object) -> str:
 
 
 @contextmanager
-def claimed(folder: Path, manifest: Manifest | str, *, force: bool) -> Iterator[None]:
+def claimed(folder: Path, manifest: Manifest, *, force: bool) -> Iterator[None]:
     """Sole use of the folder for this study. With `force`, earlier results are removed first."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -153,7 +153,7 @@ def claimed(folder: Path, manifest: Manifest | str, *, force: bool) -> Iterator[
             f"another graftsim is writing to {folder}. Wait for it, or choose another --out."
         ) from None
     try:
-        _make_room(folder, {"study": manifest} if isinstance(manifest, str) else manifest, force)
+        _make_room(folder, manifest, force)
         yield
     finally:
         lock.release()
@@ -204,7 +204,7 @@ def _make_room(folder: Path, manifest: Manifest, force: bool) -> None:
             f"{folder} holds a different study: its scenario, data files, plug-ins or version of "
             "graftsim are not the same. Choose another --out, or add --force to replace it."
         )
-    elif "command" in manifest:
+    else:
         # The same replications may be asked another question, which leaves no use for these.
         for name in set(_further_files(earlier)) - set(_further_files(manifest)):
             (folder / name).unlink(missing_ok=True)

@@ -111,7 +111,7 @@ def on_cluster(address: str) -> Iterator[Cluster]:
         from distributed import Client
         from distributed.utils import silence_logging_cmgr
     except ImportError:
-        raise InputError("--cluster needs dask: pip install 'graftsim[cluster]'.") from None
+        raise InputError("--cluster needs dask: pip install 'dask[distributed]'.") from None
     try:
         with ThreadPoolExecutor(1) as thread:  # A notebook's own thread has an event loop already.
             thread.submit(asyncio.run, asyncio.wait_for(_greet(address), _CONNECT_SECONDS)).result()

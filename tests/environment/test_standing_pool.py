@@ -59,6 +59,7 @@ def test_single_pools_meet_their_targets(target):
 
 
 @pytest.mark.parametrize(("single_donors", "mean", "sd"), [(0, 266.1, 17.5), (0.1, 343.1, 17.7)])
+@pytest.mark.slow
 def test_twelve_quarters_meet_their_targets(single_donors, mean, sd):
     arrivals = {"per_period": 60, "single_donors": single_donors}
     point = point_of(

@@ -94,6 +94,7 @@ def test_a_sweep_may_add_a_trait_at_one_point():
     assert known.to_numpy().tolist() == [[True, False], [False, True]]
 
 
+@pytest.mark.slow
 def test_the_report_says_who_gains_and_who_loses(tmp_path):
     graftsim.load_plugin(EXAMPLES / "favour_young.py")
     assert len((EXAMPLES / "favour_young.py").read_text("utf-8").splitlines()) < 10
@@ -105,6 +106,7 @@ def test_the_report_says_who_gains_and_who_loses(tmp_path):
     assert "40 to 59" in opening
 
 
+@pytest.mark.slow
 def test_names_and_levels_stay_text_in_every_page_and_table(tmp_path):
     name, levels = "<b>$x_1$&", ["<script>a()</script>", "=1+1", r"\input{x}|%"]
     traits = {"patient": {name: {"levels": levels, "shares": [0.4, 0.3, 0.3]}}}

@@ -27,6 +27,7 @@ def faulty(pool, rng):
 """
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_though_workers_come_and_go(
     bench, uninterrupted, monkeypatch
 ):

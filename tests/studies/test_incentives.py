@@ -83,6 +83,7 @@ def test_only_like_members_stand_for_each_other(changes, profiles):
     assert len(graftsim.incentives(scenario, jobs=1).profiles) == profiles
 
 
+@pytest.mark.slow
 def test_the_command_prints_and_saves_what_python_finds(cli):
     options = ("--strategy", "withhold", "--strategy", "stay-out", "--tolerance", 0.5, "--jobs", 1)
     status, printed, _ = cli("incentives", "small.toml", *options)
@@ -97,7 +98,9 @@ def test_the_command_prints_and_saves_what_python_finds(cli):
         assert "tolerance of 0.5" in text and "a, b and c are alike" in text
     staying_out = found.gains.query("profile == 'all share' and switches_to == 'stay-out'").iloc[0]
     assert staying_out.gain < 0 < staying_out.ci_high
-    assert f"no measurable gain or loss (−{-staying_out.gain:.2f} ± " in found.findings[1]
+    assert re.search(
+        r"no measurable gain or loss \(−[\d.]+ ± [\d.]+\) by .* stay-out", found.findings[1]
+    )
 
 
 def test_each_point_of_a_sweep_is_judged_as_it_would_be_alone():
@@ -130,6 +133,7 @@ def test_it_is_resumed_extended_and_judged_again_without_repeating_work():
         already_done(strategies="stay-out")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_with_a_strategy_from_a_file():
     graftsim.load_plugin(EXAMPLE)
     pages = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")

@@ -25,6 +25,7 @@ def assert_resumes(bench, uninterrupted, **how):
     assert bench.contents() == uninterrupted
 
 
+@pytest.mark.slow
 def test_ctrl_c(bench, uninterrupted):
     run = bench.command(
         "--jobs", 2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -40,6 +41,7 @@ def test_ctrl_c(bench, uninterrupted):
     assert_resumes(bench, uninterrupted, force=True)
 
 
+@pytest.mark.slow
 def test_stopping_is_quiet_while_tasks_wait_their_turn(monkeypatch):
     parent = os.getpid()
 
@@ -59,6 +61,7 @@ def test_stopping_is_quiet_while_tasks_wait_their_turn(monkeypatch):
     assert failures == []
 
 
+@pytest.mark.slow
 def test_sigkill_leaves_no_worker_and_no_lock(bench, uninterrupted):
     run = bench.command("--jobs", 2)
     workers = [psutil.Process(pid) for pid in bench.held(2)]
@@ -74,6 +77,7 @@ def test_sigkill_leaves_no_worker_and_no_lock(bench, uninterrupted):
     assert_resumes(bench, uninterrupted)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced_and_any_jobs_give_the_same(bench, uninterrupted):
     run = bench.command("--jobs", 2)
     os.kill(bench.held(2)[0], signal.SIGKILL)
@@ -84,6 +88,7 @@ def test_a_killed_worker_is_replaced_and_any_jobs_give_the_same(bench, uninterru
 
 
 @pytest.mark.parametrize("limit", [4_000, 30_000])
+@pytest.mark.slow
 def test_a_disk_that_takes_no_more(bench, uninterrupted, limit):
     bench.run(replications=4, jobs=1)
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -107,6 +112,7 @@ def test_a_full_disk_is_status_1_and_one_message(bench, cli, monkeypatch):
     assert "No space left on device" in errors
 
 
+@pytest.mark.slow
 def test_a_stop_between_any_two_changes_to_the_folder(bench, monkeypatch):
     # Every change is a rename or a removal, so these copies are all that SIGKILL can leave.
     bench.run(replications=1)
@@ -147,6 +153,7 @@ def test_more_replications_add_only_the_new_ones(bench, uninterrupted):
     assert bench.contents() == uninterrupted
 
 
+@pytest.mark.slow
 def test_a_damaged_table_is_named_and_made_again(bench, uninterrupted):
     bench.run(replications=5)
     (bench.out / "grafts.parquet").write_bytes(b"PAR1")
@@ -157,6 +164,7 @@ def test_a_damaged_table_is_named_and_made_again(bench, uninterrupted):
     assert bench.contents() == uninterrupted
 
 
+@pytest.mark.slow
 def test_a_damaged_batch_is_run_again(bench, uninterrupted, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr("graftsim.studies.store.Store.merge", lambda _: 1 / 0)

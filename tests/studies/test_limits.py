@@ -39,6 +39,7 @@ PAST = {
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the cap")
+@pytest.mark.slow
 def test_each_limit_is_named_with_a_way_forward(tmp_path):
     commands = [
         [*RUN, f"--out={name}", *(f"--set={change}" for change in changes)]

@@ -145,6 +145,7 @@ def test_a_dynamic_table_is_what_a_users_scenario_gives():
         *((table, 50) for table in KIDNEY),
     ],
 )
+@pytest.mark.slow
 def test_a_shortened_reproduction_agrees_with_the_paper(table, replications):
     """Small samples of rare events understate their spread, so the published one stands in."""
     cells = graftsim.reproduce(table, replications=replications, jobs=1).summary()
@@ -152,6 +153,7 @@ def test_a_shortened_reproduction_agrees_with_the_paper(table, replications):
     assert ((cells["mean"] - cells["published_mean"]).abs() <= 4 * error).all()
 
 
+@pytest.mark.slow
 def test_toulis_and_parkes_agree_and_our_spread_stands_for_theirs():
     cells = graftsim.reproduce("toulis-parkes", replications=30, jobs=1).summary()
     assert len(cells) == 25 and cells["published_sd"].isna().all()
