@@ -19,6 +19,8 @@ _FILLER = re.compile(
     r"is|has|in|for|of|the|from|to|on|at|match(ing)?|run|pool|flag|current(ly)?|final|pair|y|n|yn"
     r"|candidate|program(me)?|registry|exchange|kpd|kep|list|waiting|waitlist|wl"
 )
+_MOST_WORDS = 200
+"""A column with more different cells holds names, numbers or remarks."""
 _WHEN = frozenset({"date", "dt", "day", "since", "when"})
 _LEAVING = r"(removal|removed|remove|exit|leaving|left|delisting|delisted|end|closure|closed)"
 _OUTCOME = re.compile(
@@ -170,10 +172,12 @@ class Standings:
 
     def _sort_by_cells(self, column: Column) -> None:
         """A status may be an urgency, and then it is a trait. In doubt, the user is asked."""
-        cells, gist, meanings = self._distinct[column], _gist(column.phrase), self._meanings(column)
+        cells, gist = self._distinct[column], _gist(column.phrase)
+        if len(cells) > _MOST_WORDS and not _STATUS.fullmatch(gist):
+            return
         if not cells or _is_dated(column) or _ANOTHER_MATTER.search(phrase_of(column.heading)):
             return
-        leaving = any(map(words.hints_at_leaving, cells))
+        leaving, meanings = any(map(words.hints_at_leaving, cells)), self._meanings(column)
         answers = set(map(yes_or_no, cells))
         varies = len(answers) > 1 or len(column.known()) < len(self._table)
         if _STATUS.fullmatch(gist):

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Container, Sequence
 from datetime import date
+from functools import lru_cache
 from typing import get_args
 
 from graftsim.formats.faults import option_hint, shown
@@ -31,6 +32,7 @@ _YEARS_AHEAD = 20
 """How far ahead a year of two digits may lie, in a column that may speak of the future."""
 
 
+@lru_cache(maxsize=16_384)
 def parse_date(text: str, order: DateOrder, *, ahead: bool = False) -> date | None:
     """The date, or None. The order counts only where the spelling leaves it open.
 

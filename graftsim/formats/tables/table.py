@@ -127,10 +127,12 @@ class Table:
             self.notes.append(f"{self.source}: a row of totals is left out: {numbers}.")
 
     def _is_total(self, row: "Row") -> bool:
+        is_labelled = any(_TOTAL.fullmatch(cell.rstrip(":")) for cell in row.cells)
+        if not is_labelled and (row is not self.rows[-1] or row.text("id") or len(self) < 3):
+            return False
         cells = {at: cell for at, cell in enumerate(row.cells) if not is_unknown(cell)}
-        words = [cell for cell in cells.values() if not numbers_in(cell, ["%"])]
-        if words or row is not self.rows[-1] or row.text("id") or len(self) < 3:
-            return len(words) == 1 and bool(_TOTAL.fullmatch(words[0].rstrip(":")))
+        if words := [cell for cell in cells.values() if not numbers_in(cell, ["%"])]:
+            return is_labelled and len(words) == 1
         return all(
             math.isclose(sum(min(numbers_in(c), default=0) for c in self.filled[at][:-1]), total)
             for at, cell in cells.items()

@@ -35,6 +35,8 @@ def numbers_in(cell: str, units: Sequence[str] = (), decimal: str | None = None)
     """
     text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-")
     text = next((text.removesuffix(unit) for unit in units if text.endswith(unit)), text).strip()
+    if text.isascii() and text.isdecimal() and len(text) < 300:
+        return [float(text)]
     readings = {mark: value for mark in ".," if (value := _number(text, mark)) is not None}
     if len(readings) > 1:
         possible = decimal or (".," if "," in text else ".")
