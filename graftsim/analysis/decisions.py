@@ -33,12 +33,11 @@ def decisions(manifest: Manifest, metrics: Metrics) -> dict[str, pd.DataFrame]:
     aim, tables, barred = aim_of(manifest), {}, []
     values, served, inputs = _by_option(metrics, aim)
     if aim.keep is not None:
-        # A sweep of one policy's option repeats the others at every point.
-        distinct = ~pd.concat([values, served]).T.reset_index(level="policy").duplicated()
-        kept = [table.loc[:, distinct.to_numpy()] for table in (values, served)]
-        weighed = options.weigh(*kept, aim.keep, aim.better)
+        weighed = options.weigh(values, served, aim.keep, aim.better)
         barred = list(weighed["policy"][weighed["keeps"] != options.KEEPS])
-        tables["options"] = _named(weighed, manifest)
+        # A sweep of one policy's option repeats the others at every point.
+        repeats = pd.concat([values, served]).T.reset_index(level="policy").duplicated()
+        tables["options"] = _named(weighed[~repeats.to_numpy()].reset_index(drop=True), manifest)
     if manifest.get("uncertain"):
         tables |= _uncertainty(manifest, values, inputs, barred)
     return tables
@@ -49,7 +48,8 @@ def _uncertainty(
 ) -> dict[str, pd.DataFrame]:
     """Policies are compared at each point. In a sweep of one policy, the points are."""
     points, better = manifest["points"], aim_of(manifest).better
-    alone = values.shape[1] == len(points) > 1
+    same_inputs = inputs[0].equals(inputs[len(points) - 1])  # Not if the seed is swept.
+    alone = same_inputs and values.shape[1] == len(points) > 1
     contests = [values] if alone else [values[[number]] for number in range(len(points))]
     found: dict[str, list[pd.DataFrame]] = {name: [] for name in uncertainty.TABLES}
     for contest in contests:

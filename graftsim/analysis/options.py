@@ -24,7 +24,7 @@ def weigh(values: pd.DataFrame, served: pd.DataFrame, keep: float, better: int) 
     chosen = int(merit.argmax())
 
     # The chosen one was picked too, so every pair counts.
-    risk = RISK / max(values.shape[1] / 2, 1)
+    risk = RISK / max((family_size(gains) + 1) / 2, 1)
     leads = simultaneous(paired(better * _less(values, chosen)), risk)
     same = (leads["difference"] == 0) & ~(leads["sd"] > 0)
     rival = (keeps != FAILS) & (leads["clear"] >= 0) & ~same & leads["difference"].notna()

@@ -60,7 +60,7 @@ class _Focus:
     def __init__(self, study: Study) -> None:
         self.study, self.aim, self.calendar = study, study.aim, study.calendar
         table = study.tables["uncertainty"]
-        self.of_points = bool(study.swept) and len(table) == len(study.points)
+        self.of_points = len(table) == len(study.points) and bool(table["baseline"].iloc[0])
         """Whether the points of a sweep compete, having one policy each."""
         where = {}
         if not self.of_points:
