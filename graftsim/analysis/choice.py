@@ -7,9 +7,8 @@ family of comparisons at once, and so for whichever of them a reader picks.
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from graftsim.matching.arrays import Floats
+from graftsim.analysis.summary import t_quantile
 
 RISK = 0.05
 """The chance of any false claim in a family."""
@@ -26,7 +25,7 @@ def simultaneous(differences: pd.DataFrame, risk: float = RISK) -> pd.DataFrame:
     mean, sd, count = (
         differences[column].to_numpy(float) for column in ("difference", "sd", "replications")
     )
-    errors = standard_errors(count, risk / family_size(differences))
+    errors = t_quantile(count, risk / family_size(differences))
     half = errors * sd / np.sqrt(count.clip(min=1))
     # A few small counts can agree by luck. Had one replication differed by 1, would it be clear?
     by_luck = (sd == 0) & (mean != 0) & (mean % 1 == 0) & (np.abs(mean) * count <= errors)
@@ -38,7 +37,7 @@ def simultaneous(differences: pd.DataFrame, risk: float = RISK) -> pd.DataFrame:
 def paired(gains: pd.DataFrame) -> pd.DataFrame:
     """A row like those of `comparisons` for each column of gains by replication."""
     mean, sd, count = (each.to_numpy() for each in (gains.mean(), gains.std(), gains.count()))
-    half = standard_errors(count, RISK) * sd / np.sqrt(count.clip(min=1))
+    half = t_quantile(count) * sd / np.sqrt(count.clip(min=1))
     figures = {"difference": mean, "sd": sd, "ci_low": mean - half, "ci_high": mean + half}
     return pd.DataFrame({"policy": list(gains), **figures, "replications": count})
 
@@ -49,14 +48,8 @@ def family_size(differences: pd.DataFrame) -> int:
     return max(len(varying[["difference", "sd"]].abs().drop_duplicates()), 1)
 
 
-def standard_errors(replications: Floats | int, risk: float) -> Floats:
-    """How many make half an interval that misses with this chance. NaN for one replication."""
-    freedom = np.where(replications > 1, replications - 1, np.nan)
-    return np.asarray(stdtrit(freedom, 1 - risk / 2))
-
-
 def replications_for(half_width: float, sd: float, risk: float = RISK) -> int:
     """About how many replications give an interval of this half-width."""
-    count = max((standard_errors(10**9, risk) * sd / half_width) ** 2, 2)
+    count = float(t_quantile(10**9, risk) * sd / half_width) ** 2
     # Student's quantile at that count, as a first step towards it, errs on the safe side.
-    return int(np.ceil((standard_errors(max(int(count), 10), risk) * sd / half_width) ** 2))
+    return int(np.ceil((t_quantile(max(int(count), 10), risk) * sd / half_width) ** 2))

@@ -17,9 +17,6 @@ Metrics = Iterable[tuple[Mapping[str, Any], Iterable[pd.DataFrame]]]
 INPUTS = "inputs"
 """The group under which a replication's metrics hold the values that it drew."""
 
-NEEDS = dict.fromkeys(uncertainty.TABLES, "[uncertain]") | {"options": "question.keep"}
-"""Each table, and what in a scenario calls for it."""
-
 
 def names_of(manifest: Manifest) -> list[str]:
     """Which of these tables a study has."""
@@ -28,9 +25,9 @@ def names_of(manifest: Manifest) -> list[str]:
 
 
 def decisions(manifest: Manifest, metrics: Metrics) -> dict[str, pd.DataFrame]:
+    aim, tables, barred = aim_of(manifest), {}, []
     if not names_of(manifest):
         return {}
-    aim, tables, barred = aim_of(manifest), {}, []
     values, served, inputs = _by_option(metrics, aim)
     if aim.keep is not None:
         weighed = options.weigh(values, served, aim.keep, aim.better)
@@ -73,7 +70,8 @@ def drawn(metrics: pd.DataFrame) -> pd.DataFrame:
 def _by_option(metrics: Metrics, aim: Aim) -> Iterator[pd.DataFrame]:
     """By replication: the question's metric and all who are served, for each point and policy,
     and then the inputs, for each point and key."""
-    values, served, inputs = {}, {}, {}
+    values: dict[int, pd.DataFrame] = {}
+    served, inputs = values.copy(), values.copy()
     for number, (point, pieces) in enumerate(metrics):
         rows = pd.concat(
             piece[piece["metric"].isin([aim.metric, aim.served]) | (piece["group"] == INPUTS)]

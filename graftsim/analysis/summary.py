@@ -14,9 +14,9 @@ Pair = tuple[str, str]
 """A policy and the baseline that it is compared with."""
 
 
-def t_quantile(sample_size: Ints | int) -> Floats:
-    """How many standard errors make half a 95% interval. NaN for a sample of one."""
-    return np.asarray(stdtrit(np.where(sample_size > 1, sample_size - 1, np.nan), 0.975))
+def t_quantile(sample_size: Ints | Floats | int, risk: float = 0.05) -> Floats:
+    """How many standard errors make half an interval that misses with this chance, or NaN."""
+    return np.asarray(stdtrit(np.where(sample_size > 1, sample_size - 1, np.nan), 1 - risk / 2))
 
 
 class Moments:

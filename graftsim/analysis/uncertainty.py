@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graftsim.analysis.choice import ASIDE_RISK, RISK, paired, simultaneous, standard_errors
+from graftsim.analysis.choice import ASIDE_RISK, RISK, paired, simultaneous
 from graftsim.analysis.regression import RESAMPLES, Fit, Regression
+from graftsim.analysis.summary import t_quantile
 from graftsim.matching.arrays import Floats, Ints
 
 ALL = "all"
@@ -167,7 +168,7 @@ class _Analysis:
 
     @cached_property
     def _chances(self) -> dict[Hashable, Floats]:
-        highest = _highest(self._leads(None))
+        highest = reduce(np.maximum, self._leads(None))
         best = [lead == highest for lead in self._leads(None)]
         ties = sum(best)
         return {p: (own / ties).mean(axis=0) for p, own in zip(self._rivals, best, strict=True)}
@@ -176,8 +177,8 @@ class _Analysis:
         """The mean of the best expected value, less the best mean."""
         if self._first is None:
             return {}
-        informed = _highest(self._leads(position)).mean(axis=0)
-        blind = _highest(lead.mean(axis=0) for lead in self._leads(position))
+        informed = reduce(np.maximum, self._leads(position)).mean(axis=0)
+        blind = np.max([lead.mean(axis=0) for lead in self._leads(position)], axis=0)
         return _with_errors(value_of_knowing=(informed - blind).clip(min=0).round(12))
 
     def _break_even(self, fit: Fit, position: int) -> Row:
@@ -215,12 +216,8 @@ def _clear_stretches(curve: Floats, observed: Floats) -> list[Ints]:
         for rows in stretches
         if len(rows) > 4
         and np.sign(curve[rows[0]]) * observed[rows].mean() * len(rows) ** 0.5
-        > standard_errors(len(rows), _STRETCH_RISK) * observed[rows].std(ddof=1) + 1e-9
+        > t_quantile(len(rows), _STRETCH_RISK) * observed[rows].std(ddof=1) + 1e-9
     ]
-
-
-def _highest(arrays: Iterator[Floats]) -> Floats:
-    return reduce(np.maximum, arrays)
 
 
 def _with_errors(**samples: Floats) -> Row:

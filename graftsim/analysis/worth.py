@@ -133,7 +133,8 @@ def measure(measures: Measures, record: Record, settings: Settings, population: 
     waiting = valuation.waiting(*chances, period_years)
 
     def discount(period: Ints) -> Floats:
-        return np.exp(-valuation.rate * period_years * (period - settings.warm_up - 1))
+        years = period_years * (period - settings.warm_up - 1)
+        return np.asarray(np.exp(-valuation.rate * years))
 
     def by_patient(values: Floats) -> Floats:
         column = np.zeros(len(run.served))

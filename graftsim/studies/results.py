@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 import pyarrow as pa
 
-from graftsim.analysis import decisions
+from graftsim.analysis import uncertainty
+from graftsim.analysis.question import aim_of
 from graftsim.analysis.ranges import has_ranges
 from graftsim.analysis.report.view import Study, ceilings_of
 from graftsim.analysis.summary import summarise
@@ -32,6 +34,23 @@ from graftsim.studies.published.catalogue import NO_PUBLISHED_SD, TABLES
 if TYPE_CHECKING:
     from graftsim.analysis.report.incentives import Judged
     from graftsim.analysis.report.parts import Report
+
+_KINDS = {
+    "reproduce": "results:Reproduction",
+    "incentives": "results:Incentives",
+    "fit": "fitting.results:Fit",
+    "chance": "chance:Chances",
+}
+"""The class that opens the folder of each command but `run`. Some build on this module."""
+_SMALL_TABLES = (
+    "comparisons", "contrasts", "waits", "timeline", "sizes", "ranks", "members", "ranges",
+    "options", *uncertainty.TABLES,
+)  # fmt: skip
+
+
+def _stored(name: str) -> "cached_property[pd.DataFrame]":
+    """A table of the folder, read when it is first wanted."""
+    return cached_property(lambda results: results._table(name))
 
 
 class Saved:
@@ -159,7 +178,8 @@ class Results(Saved):
         self, baseline: int = 0, metric: str | None = None, group: str | None = None
     ) -> pd.DataFrame:
         """Every other point of the sweep less this one (counted from 0), policy by policy."""
-        points = self._points_to_contrast()
+        if (points := len(self.manifest["points"])) == 1:
+            raise InputError(str(self._why_missing("contrasts")))
         if type(baseline) is not int or not 0 <= baseline < points:
             raise InputError(f"baseline = {baseline!r} is no point. Choose from 0 to {points - 1}.")
         self.summary(metric, group)
@@ -168,16 +188,13 @@ class Results(Saved):
             summaries.contrasts(self.folder, self.manifest, baseline), metric, group
         )
 
-    @cached_property
-    def comparisons(self) -> pd.DataFrame:
-        """Each policy less each earlier one, as in `comparisons.csv`."""
-        return self._table("comparisons")
+    comparisons = _stored("comparisons")
+    """Each policy less each earlier one, as in `comparisons.csv`."""
 
     @cached_property
     def contrasts(self) -> pd.DataFrame:
         """Paired differences between the points of a sweep, as in `contrasts.csv`."""
-        self._points_to_contrast()
-        if table_path(self.folder, "contrasts").exists():
+        if self._why_missing("contrasts") or table_path(self.folder, "contrasts").exists():
             return self._table("contrasts")
         return self._labelled(summaries.contrasts(self.folder, self.manifest))
 
@@ -187,117 +204,66 @@ class Results(Saved):
         self._check_unchanged()
         return summaries.joined(list(summaries.runs(self.folder, self.manifest, self._summary)))
 
-    @cached_property
-    def uncertainty(self) -> pd.DataFrame:
-        """Under `[uncertain]`: each policy's gain, its range and its chance of being best."""
-        return self._table("uncertainty")
+    uncertainty = _stored("uncertainty")
+    """Under `[uncertain]`: each policy's gain, its range and its chance of being best."""
+    sensitivity = _stored("sensitivity")
+    """Under `[uncertain]`: each input's share, its break-even and the value of knowing it."""
+    responses = _stored("responses")
+    """Under `[uncertain]`: the expected gain along each input that was seen to matter."""
+    options = _stored("options")
+    """Under `question.keep`: what each option gains and keeps, and which is chosen."""
+    ranges = _stored("ranges")
+    """In a forecast: the range of what may happen, for today's patients and for newcomers."""
+    waits = _stored("waits")
+    """The shares transplanted, departed and still waiting, by wait and group."""
+    timeline = _stored("timeline")
+    """The queue and the cumulative counts, by period."""
+    sizes = _stored("sizes")
+    """Exchanges per replication, by kind and size."""
+    members = _stored("members")
+    """Under `cooperative`, each member's fair share, transplants and credit, by period."""
+    ranks = _stored("ranks")
+    """Doctors placed per replication, by the rank of their hospital on their list."""
+    patients = _stored("patients")
+    """A row for each patient (or doctor), replication and policy."""
+    grafts = _stored("grafts")
+    """A row for each graft (or placement), replication and policy."""
+    periods = _stored("periods")
+    """A row for each period, replication and policy."""
+    regions = _stored("regions")
+    """In a residency run, a row for each region, period, replication and policy."""
+    hospitals = _stored("hospitals")
+    """In a residency run, a row for each hospital, period, replication and policy."""
 
-    @cached_property
-    def sensitivity(self) -> pd.DataFrame:
-        """Under `[uncertain]`: each input's share, its break-even and the value of knowing it."""
-        return self._table("sensitivity")
-
-    @cached_property
-    def responses(self) -> pd.DataFrame:
-        """Under `[uncertain]`: the expected gain along each input that was seen to matter."""
-        return self._table("responses")
-
-    @cached_property
-    def options(self) -> pd.DataFrame:
-        """Under `question.keep`: what each option gains and keeps, and which is chosen."""
-        return self._table("options")
-
-    @cached_property
-    def ranges(self) -> pd.DataFrame:
-        """In a forecast: the range of what may happen, for today's patients and for newcomers."""
-        if not has_ranges(self.manifest):
-            raise InputError(
-                "only a scenario that starts from today's list, without summaries_only, has ranges."
-            )
-        return self._table("ranges")
-
-    @cached_property
-    def waits(self) -> pd.DataFrame:
-        """The shares transplanted, departed and still waiting, by wait and group."""
-        return self._table("waits")
-
-    @cached_property
-    def timeline(self) -> pd.DataFrame:
-        """The queue and the cumulative counts, by period."""
-        return self._table("timeline")
-
-    @cached_property
-    def sizes(self) -> pd.DataFrame:
-        """Exchanges per replication, by kind and size."""
-        return self._table("sizes")
-
-    @cached_property
-    def members(self) -> pd.DataFrame:
-        """Under `cooperative`, each member's fair share, transplants and credit, by period."""
-        if not self._has_members:
-            raise InputError(
-                "these results have no fair shares. They come from the policy `cooperative`."
-            )
-        return self._table("members")
-
-    @cached_property
-    def ranks(self) -> pd.DataFrame:
-        """Doctors placed per replication, by the rank of their hospital on their list."""
-        return self._table("ranks")
-
-    @cached_property
-    def patients(self) -> pd.DataFrame:
-        """A row for each patient (or doctor), replication and policy."""
-        return self._table("patients")
-
-    @cached_property
-    def grafts(self) -> pd.DataFrame:
-        """A row for each graft (or placement), replication and policy."""
-        return self._table("grafts")
-
-    @cached_property
-    def periods(self) -> pd.DataFrame:
-        """A row for each period, replication and policy."""
-        return self._table("periods")
-
-    @cached_property
-    def regions(self) -> pd.DataFrame:
-        """In a residency run, a row for each region, period, replication and policy."""
-        return self._table("regions")
-
-    @cached_property
-    def hospitals(self) -> pd.DataFrame:
-        """In a residency run, a row for each hospital, period, replication and policy."""
-        return self._table("hospitals")
-
-    @cached_property
-    def _summary(self) -> pd.DataFrame:
-        return self._table("summary")
-
-    @property
-    def _has_members(self) -> bool:
-        return bool((self._summary["metric"] == "joint_transplants").any())
+    _summary = _stored("summary")
 
     def _table(self, name: str) -> pd.DataFrame:
-        market = self.manifest["market"]
-        if name in (("sizes",) if market == "residency" else ("ranks", "regions", "hospitals")):
-            raise InputError(f"a run of the {market} market has no table of {name}.")
-        if name in decisions.NEEDS and name not in decisions.names_of(self.manifest):
-            need = decisions.NEEDS[name]
-            raise InputError(f"these results have no table of {name}. Add {need} to the scenario.")
-        if name in LARGE_TABLES and self.manifest["summaries_only"]:
-            raise InputError(f"the {name} were not kept. Run the study without summaries_only.")
+        if reason := self._why_missing(name):
+            raise InputError(reason)
         return self._labelled(super()._table(name))
+
+    def _why_missing(self, name: str) -> str | None:
+        manifest, market = self.manifest, self.manifest["market"]
+        if name in (("sizes",) if market == "residency" else ("ranks", "regions", "hospitals")):
+            return f"a run of the {market} market has no table of {name}."
+        if name in LARGE_TABLES and manifest["summaries_only"]:
+            return f"the {name} were not kept. Run the study without summaries_only."
+        if name == "contrasts" and len(manifest["points"]) == 1:
+            return "these results have one point only. Add a [sweep], or use compare()."
+        if name == "members" and "joint_transplants" not in set(self._summary["metric"]):
+            return "these results have no fair shares. They come from the policy `cooperative`."
+        if name == "ranges" and not has_ranges(manifest):
+            return "only a run from today's list, without summaries_only, has ranges."
+        if name == "options" and aim_of(manifest).keep is None:
+            return "these results weigh no options. Add question.keep to the scenario."
+        if name in uncertainty.TABLES and not manifest.get("uncertain"):
+            return f"these results have no table of {name}. Add [uncertain] to the scenario."
+        return None
 
     def _report(self, point: int) -> "Report":
         from graftsim.analysis.report.runs import run_report
 
         return run_report(view_of(self), point)
-
-    def _points_to_contrast(self) -> int:
-        if (points := len(self.manifest["points"])) == 1:
-            raise InputError("these results have one point only. Add a [sweep], or use compare().")
-        return points
 
     def _paired(self, table: pd.DataFrame, metric: str | None, group: str | None) -> pd.DataFrame:
         if metric is not None and metric not in set(table["metric"]) and len(table):
@@ -341,15 +307,10 @@ class Incentives(Saved):
     def __repr__(self) -> str:
         return f"<Incentives in {self.manifest['name']}: {', '.join(self.manifest['strategies'])}>"
 
-    @cached_property
-    def gains(self) -> pd.DataFrame:
-        """A row for each switch by one member, as in `gains.csv`."""
-        return self._table("gains")
-
-    @cached_property
-    def profiles(self) -> pd.DataFrame:
-        """A row for each profile, with its verdict and its loss, as in `profiles.csv`."""
-        return self._table("profiles")
+    gains = _stored("gains")
+    """A row for each switch by one member, as in `gains.csv`."""
+    profiles = _stored("profiles")
+    """A row for each profile, with its verdict and its loss, as in `profiles.csv`."""
 
     @property
     def findings(self) -> list[str]:
@@ -375,15 +336,7 @@ def judged_of(results: Incentives) -> "Judged":
 
 def view_of(results: Results) -> Study:
     """The small tables, with their figures ready to be looked up."""
-    names = ["comparisons", "waits", "timeline", *decisions.names_of(results.manifest)]
-    names.append("ranks" if results.manifest["market"] == "residency" else "sizes")
-    if len(results.manifest["points"]) > 1:
-        names.append("contrasts")
-    if has_ranges(results.manifest):
-        names.append("ranges")
-    if results._has_members:
-        names.append("members")
-    tables = {name: getattr(results, name) for name in names}
+    tables = {n: getattr(results, n) for n in _SMALL_TABLES if not results._why_missing(n)}
     return Study(results.manifest, tables | {"summary": results.summary()})
 
 
@@ -392,17 +345,9 @@ def load(folder: str | PathLike[str]) -> Results:
     manifest = read_manifest(Path(folder))
     if not manifest.get("complete"):
         raise InputError(f"the study in {folder} is not finished. Run the same command again.")
-    if manifest.get("command") == "fit":
-        from graftsim.studies.fitting.results import Fit
-
-        return Fit(Path(folder), manifest)  # type: ignore[return-value]
-    if manifest.get("command") == "chance":
-        from graftsim.studies.chance import Chances
-
-        return Chances(Path(folder), manifest)  # type: ignore[return-value]
-    kinds = {"reproduce": Reproduction, "incentives": Incentives}
-    kind = kinds.get(manifest.get("command", "run"), Results)
-    return kind(Path(folder), manifest)  # type: ignore[return-value]
+    name = _KINDS.get(manifest.get("command", "run"), "results:Results")
+    kind = resolve_name(f"graftsim.studies.{name}")
+    return cast("Results", kind(Path(folder), manifest))
 
 
 def _more(one: Manifest, other: Manifest) -> bool:

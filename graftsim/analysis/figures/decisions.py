@@ -1,6 +1,7 @@
 """Figures of how sure a finding is, and of what an option costs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -74,7 +75,13 @@ def trade_off(
             ax.vlines(kept, rows["ci_low"], rows["ci_high"], color=colour, linewidth=0.8)
             handles[words] = ax.plot(kept, gain, marker, color=colour, markersize=5)[0]
     chosen = options[options["chosen"]]
-    ring = {"marker": "o", "markersize": 11, "fillstyle": "none", "color": INK, "linestyle": ""}
+    ring: dict[str, Any] = {
+        "marker": "o",
+        "markersize": 11,
+        "fillstyle": "none",
+        "color": INK,
+        "linestyle": "",
+    }
     ax.plot(chosen["kept"], chosen["difference"], **ring)
     handles["chosen"] = Line2D([], [], **ring)
     _tag(ax, options, tags)
@@ -96,5 +103,4 @@ def _tag(ax: Axes, options: pd.DataFrame, tags: Sequence[str]) -> None:
         gaps = (places.loc[named, room.index] - [kept, gain]).abs()
         if (gaps > room).any(axis=1).all():
             named.append(row)
-            style = {"xytext": (6, 5), "textcoords": "offset points", "fontsize": 8}
-            ax.annotate(literal(tag, 18), (kept, gain), **style)
+            ax.annotate(literal(tag, 18), (kept, gain), (6, 5), textcoords="offset points", size=8)
