@@ -1,6 +1,7 @@
 """What the policies are worth in life-years, QALYs and money."""
 
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 from graftsim.analysis.metrics import METRICS, WORTH_CAVEAT
 from graftsim.analysis.report.claims import Difference, Judge, after, between, differences
@@ -28,7 +29,9 @@ def findings(study: Study) -> list[Sentence]:
     point = study.points[0]
     if not point.level(point.policies[0], _LIFE).known:
         return []
-    found = [_compared(gains) for gains in _gains(point)[:_MOST_COMPARED]] or [_alone(point)]
+    steps = [set(pair) for pair in (*pairwise(point.policies), study.aim.compare)]
+    stated = [gains for gains in _gains(point) if gains[_LIFE].pair in steps]
+    found = list(map(_compared, stated[:_MOST_COMPARED])) or [_alone(point)]
     if study.swept:
         found[0] = after(f"With {point.words}, ", found[0])
     return [*found, [WORTH_CAVEAT]]
