@@ -20,7 +20,7 @@ def fresh_patients(pool: Pool, size: float) -> Bools | None:
 def remember_those_left(pool: Pool, size: float, grafts: Grafts) -> None:
     """These grafts must leave no exchange among the others."""
     if pool.memory is None or pool.barred:
-        return  # A graft that is barred now may be tested afresh later.
+        return  # The next pool may not bar the same grafts.
     is_left = np.zeros(len(pool.cohort.patients), np.bool_)
     is_left[pool.patients] = True
     for _, patient in grafts:

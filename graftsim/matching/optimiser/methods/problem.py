@@ -14,9 +14,10 @@ from graftsim.matching.optimiser.grafts import Grafts
 from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.optimiser.objective import Objective
 
-STEPS_FOR_THREE = 1_000_000
-"""Of listing, after which the exchanges of up to three count as many."""
-STEPS_FOR_MORE = 100_000
+MANY_STEPS = 1_000_000
+"""Of listing, after which column generation is quicker."""
+MANY_STEPS_FOR_CYCLES = 100_000
+"""The same for cycles of four and more, which it finds by shortest paths."""
 
 
 class Outcome(NamedTuple):
@@ -54,7 +55,8 @@ class Problem:
             return self.size == 2
         if self.size > QUICK_TO_ARRANGE and self.graph.restricted.any():
             return False
-        effort = STEPS_FOR_THREE if self.size == 3 else STEPS_FOR_MORE
+        long_cycles = self.size > 3 and self.graph.one_graft_each
+        effort = MANY_STEPS_FOR_CYCLES if long_cycles else MANY_STEPS
         listing = list_exchanges(
             self.graph, int(self.size), including=self.fresh, effort=effort, clock=self.clock
         )

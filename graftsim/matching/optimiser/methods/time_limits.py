@@ -21,7 +21,7 @@ GRACE = 0.8
 """Seconds for those of up to three, after it has ended."""
 PATIENCE = 0.4
 """Seconds for a search to hand in what it has."""
-SMALL_POOL = 200
+SMALL_POOL = 500
 """Patients. Up to so many, no step is long enough to hold up Ctrl-C."""
 
 
