@@ -42,7 +42,7 @@ def in_some_exchange(
     doubtful[graph.able] = True if asked is None else asked[graph.able]
     for size in range(2, int(min(limits.size, _LARGEST_LISTED)) + 1):
         effort = None if size <= 3 else _EFFORT
-        roots = np.flatnonzero(doubtful & ~found)
+        roots = doubtful & ~found
         members, complete = list_exchanges(graph, size, including=roots, effort=effort, clock=clock)
         found[members[members >= 0]] = True
         if not complete:

@@ -53,9 +53,7 @@ def list_exchanges(
         return Listing(np.empty((0, 2), np.int32), False)
     roots = left = graph.able
     if including is not None:
-        included = np.zeros(len(graph), np.bool_)
-        included[including] = True
-        roots = roots[included[roots]]
+        roots = roots[including[roots] if including.dtype == bool else np.isin(roots, including)]
     roots, is_whole_pool = _in_quickest_order(graph, roots, size), len(roots) == len(left)
     no_surplus = np.zeros(len(graph)), 0.0
     parts, listed, steps = [np.empty((0, max(size, 2)), np.int32)], 0, 0
