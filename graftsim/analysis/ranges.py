@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from graftsim.analysis.words import Calendar
-from graftsim.matching.arrays import Floats, Ints
+from graftsim.matching.arrays import Ints
 
 READS = ["replication", "policy", "arrival", "outcome", "period", "registered"]
 """The columns of the table of patients."""
@@ -26,10 +26,12 @@ def has_ranges(manifest: Mapping[str, Any]) -> bool:
 def ranges(patients: Iterable[pd.DataFrame], point: Mapping[str, Any]) -> pd.DataFrame:
     """From a point's table of patients, piece by piece, and its entry in the manifest."""
     periods = checkpoints(point)
-    counts: dict[str, list[Floats]] = {}
+    counts: dict[str, list[Ints]] = {}
     for piece in patients:
         for (_, policy), rows in piece.groupby(READS[:2], sort=False, observed=True):
-            counts.setdefault(str(policy), []).append(np.float32(list(_counts(rows, periods))))
+            counts.setdefault(str(policy), []).append(
+                np.array(list(_counts(rows, periods)), np.int32)
+            )
     tables = []
     for policy, each in counts.items():
         # These quantiles leave 2.5% of further replications on either side, however few were run.
@@ -49,7 +51,7 @@ def checkpoints(point: Mapping[str, Any]) -> Ints:
     while measured > _MOST_POINTS * step:
         step *= 2
     ends = np.round(step * np.arange(1, measured / step + 1)).astype(np.int64)
-    return np.unique(np.minimum([*ends, measured], measured)) + last - measured
+    return np.unique(np.minimum([*ends, measured], measured) + last - measured)
 
 
 def _counts(rows: pd.DataFrame, periods: Ints) -> Iterator[list[Ints]]:

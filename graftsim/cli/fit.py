@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from graftsim.cli import studies
+from graftsim.cli import options, studies
+from graftsim.cli.options import option
 from graftsim.cli.output import note, print_report
 
 
@@ -17,48 +18,26 @@ def command(
         ),
     ],
     out: Annotated[
-        Path | None,
-        typer.Option(help="The results folder.", metavar="DIR", show_default="results/HISTORY-fit"),
+        Path | None, option("DIR", "The results folder.", show_default="results/HISTORY-fit")
     ] = None,
     run_days: Annotated[
-        float | None,
-        typer.Option(help="Days between match runs.", metavar="N", show_default="from the dates"),
+        float | None, option("N", "Days between match runs.", show_default="from the dates")
     ] = None,
-    policy: Annotated[
-        str, typer.Option(help="The programme's own rule. See `graftsim list`.", metavar="NAME")
-    ] = "two-three-way",
+    policy: Annotated[str, option("NAME", "The programme's own rule.")] = "two-three-way",
     changes: Annotated[
-        list[str] | None,
-        typer.Option("--set", help="Give a key, in place of an estimate.", metavar="KEY=VALUE"),
+        list[str] | None, option("KEY=VALUE", "Give a key, in place of an estimate.", "--set")
     ] = None,
-    until: Annotated[
-        str | None,
-        typer.Option(help="The day the records end.", metavar="DATE", show_default="their latest"),
-    ] = None,
-    outcome: Annotated[
-        list[str] | None, typer.Option(help="What a word of the file means.", metavar="WORD=KIND")
-    ] = None,
-    market: Annotated[
-        str | None, typer.Option(help="kidney, lung, liver or liver-kidney.", metavar="NAME")
-    ] = None,
-    sheet: Annotated[
-        str | None, typer.Option(help="The sheet of a workbook.", metavar="NAME")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="Such as cp1252 or cp932.", metavar="NAME")
-    ] = None,
-    date_order: Annotated[
-        str | None, typer.Option(help="day-first, month-first or year-first.", metavar="ORDER")
-    ] = None,
-    pra_unit: Annotated[
-        str | None, typer.Option(help="percent or fraction.", metavar="UNIT")
-    ] = None,
-    height_unit: Annotated[str | None, typer.Option(help="cm or m.", metavar="UNIT")] = None,
-    allow_undecidable: Annotated[
-        bool, typer.Option("--allow-undecidable", help="Use grafts that HLA types cannot decide.")
-    ] = False,
-    replications: Annotated[int, typer.Option(help="Of each test.", metavar="N")] = 200,
-    seed: Annotated[int, typer.Option(help="The seed of all random draws.", metavar="S")] = 1,
+    until: options.Until = None,
+    outcome: options.Outcomes = None,
+    market: options.Market = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    date_order: options.DateOrder = None,
+    pra_unit: options.PraUnit = None,
+    height_unit: options.HeightUnit = None,
+    allow_undecidable: options.AllowUndecidable = False,
+    replications: Annotated[int, option("N", "Of each of the two tests.")] = 200,
+    seed: Annotated[int, option("S", "The seed of all random draws.")] = 1,
     jobs: studies.Jobs = None,
     plugin: studies.Plugins = None,
     cluster: studies.Cluster = None,

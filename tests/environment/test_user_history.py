@@ -106,18 +106,38 @@ def test_todays_list_enters_when_the_records_end():
         population(arrivals, periods=26, start=date(2020, 1, 1))
 
 
-@pytest.mark.parametrize("size", [0, 2, 3])
-def test_those_who_were_in_the_last_run_have_no_exchange_left_that_pra_could_rule_out(size):
-    cohort = population({"initial": HISTORY, "tried_size": size}, periods=13).history(1).cohort
-    pool = Pool.of(cohort)
-    gives, pra = pool.suits.astype(int), pool.pra
-    uncertain = gives * (pra > 0)
-    swaps, three_ways = np.trace(uncertain @ gives), np.trace(uncertain @ gives @ gives)
-    assert (swaps > 0, three_ways > 0) == (size < 2, size < 3)
-    fresh = population({"initial": HISTORY, "tried_size": 0}, periods=13).history(1).cohort
-    lost = Pool.of(fresh).suits & ~pool.suits
-    assert not lost[:, pra == 0].any()
-    assert lost.sum() <= np.trace(np.linalg.matrix_power(Pool.of(fresh).suits + 0, 3)) + 100
+def exchanges_left(tried_size, failure):
+    """The swaps and the three-way exchanges on today's list, in a few replications."""
+    arrivals = {"initial": HISTORY, "tried_size": tried_size}
+    people = population(arrivals, periods=13, surgery={"crossmatch_failure": failure})
+    suits = [Pool.of(people.history(number).cohort).suits.astype(float) for number in range(1, 9)]
+    return np.sum([[np.trace(each @ each), np.trace(each @ each @ each)] for each in suits], axis=0)
+
+
+def test_those_who_were_in_the_last_run_keep_only_exchanges_that_it_could_have_missed(tmp_path):
+    path = tmp_path / "three.csv"
+    path.write_text(
+        "id,blood,pra,donor1_blood,arrival,outcome,outcome_date\n"
+        "done,A,50,B,2020-01-01,exchange,2020-06-01\n"
+        "a,A,10,B,2020-02-01,waiting,\nb,B,20,A,2020-02-01,waiting,\n"
+        "new,B,20,A,2020-07-01,waiting,\n"
+    )
+
+    def swaps(**arrivals):
+        people = population({"initial": str(path)} | arrivals, periods=13)
+        suits = np.array([Pool.of(people.history(n).cohort).suits for n in range(1, 101)])
+        return (suits & suits.transpose(0, 2, 1))[:, 0, 1:].mean(axis=0)
+
+    assert swaps(tried_size=0) == pytest.approx([0.72, 0.72], abs=0.15)
+    assert swaps() == pytest.approx([0, 0.72], abs=0.15)
+    assert swaps()[0] == 0
+
+
+def test_more_exchanges_are_left_after_a_narrower_run_or_more_failures():
+    fresh, after_swaps, usual = (exchanges_left(size, 0) for size in (0, 2, 3))
+    assert fresh[1] > after_swaps[1] > usual[1]
+    assert fresh[0] > after_swaps[0]
+    assert fresh[1] > exchanges_left(3, 0.5)[1] > usual[1]
 
 
 def test_tissue_types_decide_between_todays_list_and_newcomers(tmp_path):

@@ -106,11 +106,11 @@ class Window:
         got, came = fates.ended(TRANSPLANTED, self.last), fates.arrival <= self.last
         newcomers = fates.groups.get("registered=since")
         if newcomers is not None:
-            yield Figure("arrivals", "all", np.sum(newcomers & came))
+            yield Figure("arrivals", "all", (newcomers & came).sum())
         yield Figure("transplants", "all", got.sum())
         yield from self._by_year(fates, np.sort(fates.end[got]))
         for name, members in fates.groups.items():
-            yield Figure("transplants", name, np.sum(got & members), people=np.sum(members & came))
+            yield Figure("transplants", name, (got & members).sum(), people=(members & came).sum())
         for position, cause in enumerate(CAUSES):
             yield Figure(cause, "all", fates.ended(position, self.last).sum())
         apart = {name: who for name, who in fates.groups.items() if name.startswith("registered=")}
@@ -152,7 +152,7 @@ class Window:
             for place in ("hospital", "region"):
                 homes = [who for name, who in fates.groups.items() if name.startswith(f"{place}=")]
                 if len(homes) > 1:
-                    lone = sum(np.sum(in_each_run(members) == 1) for members in homes)
+                    lone = sum((in_each_run(members) == 1).sum() for members in homes)
                     yield Figure(f"lone_in_{place}", "all", lone)
         so_far = in_each_run(True).cumsum()
         for position in reversed(range(len(runs) - 1, -1, -(len(runs) // _MOST_POINTS + 1))):

@@ -137,7 +137,7 @@ class Population:
         if self.settings.compatibility == "blood":
             cohort, failing = cohort.blood_only(), frozenset()
         if self.is_forecast:
-            cohort = self._with_todays_list(cohort)
+            cohort = self._with_todays_list(cohort, streams)
         cohort = self._with_options(cohort)[0]
         past = people.past or Past.unknown(len(cohort.patients))
         stays = self._with_departures(streams, cohort.patients, people.patients, past)
@@ -171,14 +171,14 @@ class Population:
         self.size = sum(source.size for source in self._sources)
         """How many patients and single donors to expect in a replication."""
 
-    def _with_todays_list(self, cohort: Cohort) -> Cohort:
+    def _with_todays_list(self, cohort: Cohort, streams: Streams) -> Cohort:
         """With a trait that keeps those who wait today apart from newcomers in every result."""
         initial = cast(Initial, self._sources[0])
         newcomer = np.arange(len(cohort.patients)) >= len(initial.file.patient_ids)
         registered = Trait(np.array(REGISTERED, object)[newcomer.astype(int)], REGISTERED)
         traits = {**cohort.patients.traits, "registered": registered}
         return initial.after_last_run(
-            replace(cohort, patients=replace(cohort.patients, traits=traits))
+            replace(cohort, patients=replace(cohort.patients, traits=traits)), streams
         )
 
     def _with_options(self, cohort: Cohort) -> tuple[Cohort, list[str]]:
@@ -222,15 +222,15 @@ class Population:
                 if name in cohort.patients.traits and len(cohort.patients):
                     trait_with_levels(name, cohort.patients.traits)
         if departures.by_trait or departures.by_region or departures.relative_by_pra:
-            _ = self.sample
+            self.departure_chances(self.history(1))
 
     def _with_departures(
         self, streams: Streams, patients: Patients, stays: Stays, past: Past
     ) -> Stays:
         """One that a history saw is kept. Any other comes after the last that was seen of her."""
-        chances = DepartureChances.of(self.settings, patients, self.places, stays.hospital)
         if not any(self.settings.departures.chances):
             return stays
+        chances = DepartureChances.of(self.settings, patients, self.places, stays.hospital)
         waits = chances.waits(streams("departures"), past.waited + past.seen)
         leaves = (waits < NEVER) & (past.cause < 0)
         drawn = np.where(leaves, stays.arrival + waits - past.waited, NEVER)

@@ -53,9 +53,9 @@ class Company:
         self.kinds = self._all.kinds if abroad else set(self._kinds)
         self.has_single_donors = self._donors or bool(abroad and self._all.has_single_donors)
         self.highest_pra = self._all.highest_pra
-        population = settings.population or self._defaults.get("population")
+        named = settings.population or self._defaults.get("population")
         notes += [
-            f"Those of arrivals.{key} are drawn from the population '{population}', and not from "
+            f"Those of arrivals.{key} are drawn from the population '{named}', and not from "
             "the file."
             for key in keys
         ]

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 from graftsim.environment.populations.groups import Past
@@ -17,8 +18,6 @@ from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import suit_matrix
 from graftsim.matching.history import CAUSES, NEVER
 from graftsim.matching.markets import EXCHANGE
-
-USUAL_TRIED_SIZE = 3
 
 
 def periods_of(days: NDArray[np.datetime64] | date, start: date, period_days: float) -> Ints:
@@ -94,6 +93,10 @@ def waits_behind(records: Records, settings: Settings) -> Ints:
     return 1 - periods_of(records.arrival, first, settings.arrivals.period_days)
 
 
+def tried_size(settings: Settings) -> int:
+    return 3 if settings.arrivals.tried_size is None else settings.arrivals.tried_size
+
+
 def in_last_run(records: Records, settings: Settings) -> Bools:
     """Who has been through a match run whose exchanges are in the records."""
     if records.last_exchange is None:
@@ -102,11 +105,14 @@ def in_last_run(records: Records, settings: Settings) -> Bools:
     return records.arrival <= np.datetime64(records.last_exchange - delay)
 
 
-def after_trying(cohort: Cohort, tried: Ints, drawn: Bools, size: int) -> Cohort:
-    """The same people, once these patients have failed to find exchanges of up to this size.
+def after_trying(
+    cohort: Cohort, tried: Ints, drawn: Bools, settings: Settings, rng: Generator
+) -> Cohort:
+    """The same people, given that these patients came out of a match run without an exchange.
 
-    Crossmatches drawn afresh would forget that. So each such exchange loses its least likely graft:
-    that to the patient with the highest PRA, among those whose crossmatches are `drawn`.
+    Crossmatches drawn afresh would forget that. So each exchange among them loses its least likely
+    graft: that to the patient with the highest PRA, if her crossmatches are `drawn`. It may also
+    have been booked and called off, and then its patients keep the exchanges that they have left.
     """
     n, m = len(cohort.patients), len(cohort.donors)
     check_size("A replication with today's list", m, n)
@@ -119,20 +125,35 @@ def after_trying(cohort: Cohort, tried: Ints, drawn: Bools, size: int) -> Cohort
     gives = np.zeros((len(patients), len(patients)), np.bool_)
     np.logical_or.at(gives, owner, suit_matrix(cohort, EXCHANGE, donors, patients))
 
-    possible = gives.copy()
-    for hardest in np.flatnonzero(drawn[order]).tolist():
-        reached = gives[hardest, :hardest]
-        if size > 2:
-            reached = reached | gives[:hardest, :hardest][reached].any(axis=0)
-        gives[:hardest, hardest] &= ~reached
+    passes = 1 - settings.surgery.failure.at(cohort.patients.pra[patients])
+    barred = _barred(gives, drawn[order], passes, tried_size(settings), rng)
 
     listed = np.ones((m, n), np.bool_)
     if cohort.listed is not None:
         listed = cohort.listed[np.ix_(cohort.donors.row, cohort.patients.row)]
-    listed[np.ix_(donors, patients)] &= (gives == possible)[owner]
+    listed[np.ix_(donors, patients)] &= ~barred[owner]
     return replace(
         cohort,
         patients=replace(cohort.patients, row=np.arange(n)),
         donors=replace(cohort.donors, row=np.arange(m)),
         listed=listed,
     )
+
+
+def _barred(gives: Bools, drawn: Bools, passes: Floats, size: int, rng: Generator) -> Bools:
+    """[giver, taker], among patients who stand from the easiest to the hardest."""
+    barred, unbooked = np.zeros_like(gives), np.ones(len(gives), np.bool_)
+    for hardest in range(len(gives)):
+        swapping = gives[hardest, :hardest] & unbooked[:hardest]
+        for giver in np.flatnonzero(gives[:hardest, hardest] & unbooked[:hardest]).tolist():
+            members = [hardest, giver]
+            if not swapping[giver]:
+                between = swapping & gives[:hardest, giver] & ~barred[:hardest, giver]
+                if size < 3 or not between.any():
+                    continue
+                members.append(int(between.argmax()))
+            barred[giver, hardest] = drawn[hardest]
+            if not drawn[hardest] or rng.random() >= passes[members].prod():
+                unbooked[members] = False
+                break
+    return barred

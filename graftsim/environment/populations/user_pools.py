@@ -113,7 +113,6 @@ class Initial(_FromFile):
         self.size = sum(self._counts)
         self._past: Past | None = None
         self._tried = np.empty(0, np.int64)
-        self._tried_size = settings.arrivals.tried_size
         if file.records:
             self._recall(file.records, notes)
         elif file.stays:
@@ -131,24 +130,22 @@ class Initial(_FromFile):
         )
         if self.file.drawn is None or settings.compatibility == "blood":
             return
-        if self._tried_size is None:
-            self._tried_size = user_history.USUAL_TRIED_SIZE
-        if self._tried_size:
+        if size := user_history.tried_size(settings):
             self._tried = np.flatnonzero(user_history.in_last_run(records, settings)[:n])
         if len(self._tried):
             notes.append(
                 f"{len(self._tried):,} of today's patients were in the last match run, so their "
-                f"crossmatches are drawn to leave no exchange of up to {self._tried_size} among "
-                "them (arrivals.tried_size)."
+                f"crossmatches allow for their having had no exchange of up to {size} in it "
+                "(arrivals.tried_size)."
             )
 
-    def after_last_run(self, cohort: Cohort) -> Cohort:
+    def after_last_run(self, cohort: Cohort, streams: Streams) -> Cohort:
         """A replication's people, of whom these come first, as the last match run left them."""
         if not len(self._tried):
             return cohort
-        assert self.file.drawn is not None and self._tried_size
-        drawn = self.file.drawn[self._tried]
-        return user_history.after_trying(cohort, self._tried, drawn, self._tried_size)
+        assert self.file.drawn is not None
+        drawn, rng = self.file.drawn[self._tried], streams("last run")
+        return user_history.after_trying(cohort, self._tried, drawn, self.settings, rng)
 
     def draw(self, streams: Streams) -> Group:
         n, m = self._counts

@@ -131,7 +131,7 @@ def _check(run_days: float | None, replications: int, reading: Mapping[str, Any]
 
 def _dotted(changes: Mapping[str, Any]) -> Keys:
     """A whole table stands for its keys, so that it replaces no estimate that it does not name."""
-    dotted = {}
+    dotted: Keys = {}
     for key, value in changes.items():
         is_table = isinstance(value, Mapping) and key in ("arrivals", "departures", "surgery")
         dotted |= {f"{key}.{inner}": value[inner] for inner in value} if is_table else {key: value}
