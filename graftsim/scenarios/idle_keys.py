@@ -83,7 +83,7 @@ def check_market(settings: Settings) -> None:
 def check_effect(points: Sequence["Point"], varied: Collection[str]) -> None:
     """Refuse a key that has no effect at any point. The varied ones are swept or uncertain."""
     faults: dict[str, str] = {}
-    working = set()
+    working: set[str] = set()
     for point in points:
         found = {
             key: f"cannot apply without {need}. Add that, or remove the key"

@@ -159,7 +159,7 @@ def ranges_of(keys: Keys, swept: Iterable[str]) -> dict[str, Range]:
             'uncertain should be a table, such as [uncertain] "departures.rate" = '
             "{ low = 0.01, high = 0.05 }."
         )
-    ranges = {}
+    ranges: dict[str, Range] = {}
     for key, given in entries(table):
         try:
             if not isinstance(given, Mapping):
@@ -208,7 +208,7 @@ def _blamed(
         if str(fault) == str(error):
             return fault
         usual = {}
-    key = error.key if error.key in ranges else tried
+    key = error.key if error.key and error.key in ranges else tried
     for name, value in usual.items():
         is_number = name == key and (type(value) in (int, float) or value == "unlimited")
         if covers(key, name) and not is_number:

@@ -1,9 +1,12 @@
 """`[uncertain]`: what is drawn, that a replication is the scenario at its draws, and refusals."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 from graftsim import InputError, Scenario
+from graftsim.environment.populations.catalogue import calibration_files
 
 FAILURE = "surgery.crossmatch_failure"
 KIDNEY = Scenario(
@@ -93,6 +96,14 @@ def test_every_replication_has_the_same_metrics_even_if_nobody_comes():
     assert {metrics["inputs", "surgery.delay"] for metrics in found} == {0, 1}
     assert min(metrics["all", "arrivals"] for metrics in found) == 0
     assert all(metrics.keys() == found[0].keys() for metrics in found)
+
+
+def test_a_worker_needs_none_of_the_users_files(tmp_path):
+    (mine := tmp_path / "mine.toml").write_text(calibration_files()["us-1993-2002"].read_text())
+    (point,) = uncertain({FAILURE: {"low": 0, "high": 0.5}}, population=mine).points
+    sent = pickle.dumps(point)
+    mine.unlink()
+    assert len(list(pickle.loads(sent).replicate(1))) == 2
 
 
 WIDE = {"low": 1, "high": 3}

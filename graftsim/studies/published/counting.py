@@ -13,6 +13,7 @@ from graftsim.environment.streams import stream
 from graftsim.matching.history import History
 from graftsim.matching.markets import Kind
 from graftsim.matching.optimiser import two_way_counts
+from graftsim.matching.own_donors import direct_donations
 from graftsim.matching.pool import Pool
 from graftsim.policies.catalogue import find
 from graftsim.scenarios.point import Point
@@ -55,11 +56,16 @@ def cleared_once(point: Point, replication: int) -> Counts:
     history = point.population.history(replication)
     assert isinstance(history, History)
     everyone, kinds = Pool.of(history.cohort), history.cohort.patients.kind
+    # Direct donations are the same under every policy, so they are made and checked once.
+    on_arrival = history.market.on_arrival
+    direct = direct_donations(everyone.at(on_arrival))
+    rest = everyone.only(~np.isin(everyone.patients, direct.patients))
     counts: Counter[tuple[str, str, str]] = Counter()
     for table in point.policies:
         policy = point.rounds(table)[0].policy()
         rng = stream(point.settings.seed, replication, "policy")
-        for stage, _, matching in clear(everyone, history.market, policy, table["name"], rng):
+        cleared = clear(rest, history.market, policy, table["name"], rng)
+        for stage, _, matching in [(on_arrival, everyone, direct), *cleared]:
             for kind, count in Counter(kinds[matching.patients].tolist()).items():
                 for group in ("all", f"kind={Kind(kind).label}"):
                     counts[table["label"], group, stage.name.replace("-", "_")] += count
