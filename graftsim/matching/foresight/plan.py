@@ -48,7 +48,7 @@ def plan(cohort: Cohort, pools: Iterable[tuple[Pool, Bools]], limits: Limits) ->
 def _one_run(pool: Pool, new: Bools, limits: Limits) -> Matrix:
     graph, members, chains = Graph(pool), NO_SETS, len(pool.single_donors) > 0
     if limits.size < math.inf:
-        members = list_exchanges(graph, int(limits.size), including=np.flatnonzero(new)).members
+        members = list_exchanges(graph, int(limits.size), including=new).members
     if chains and (listed := _listed_chains(graph, limits.chain)) is not None:
         fresh = np.append(new, False)[listed].any(axis=1)
         members, chains = one_below_another([members, listed[fresh]]), False
