@@ -138,10 +138,12 @@ def _options_set(point: "Point") -> Iterator[str]:
 def _idle_where(point: "Point", key: str) -> str | None:
     """The circumstance in which a key of the market, or an option of every policy, is idle."""
     if not key.startswith("policies."):
-        return next((where for table, where in _in_market(point) if covers(table, key)), None)
-    option = key.rpartition(".")[2]
-    wheres = [dict(_in_policy(point, policy)).get(option) for policy in point.policies]
-    return next(filter(None, wheres), None)
+        idle = [where for table, where in _in_market(point) if covers(table, key)]
+    else:
+        options = (pair for policy in point.policies for pair in _in_policy(point, policy))
+        idle = [where for option, where in options if key.endswith(f".{option}")]
+    # A chance that is outranked at its middle value may not be elsewhere in its range.
+    return next((where for where in idle if not where.endswith(_HIGHEST_HOLDS)), None)
 
 
 def _lacking(point: "Point", varied: Collection[str]) -> _Idle:
@@ -215,7 +217,7 @@ def _in_organ_market(population: Population, rounds: Sequence[Round]) -> _Idle:
     if not arrivals.replay and settings.period_days is None:
         yield "arrivals.period_days", "no file is replayed"
     yield from _in_departures(population)
-    if not any(round_.declares.looks_ahead for round_ in rounds):
+    if not settings.outcomes and not any(round_.declares.looks_ahead for round_ in rounds):
         yield "departures.notice", "no policy looks ahead"
     if not _chains_start(population, rounds):
         yield "chains", "no single donor arrives"
