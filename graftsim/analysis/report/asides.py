@@ -22,6 +22,7 @@ from graftsim.analysis.report.parts import Name, Sentence
 from graftsim.analysis.report.view import Point, Study, rows_at
 from graftsim.analysis.words import metric_words, number
 
+_RUNS_TO_STAND_OUT_FROM = 8
 _SECOND_CHOICES = {
     "kidney": "kidneys across the blood barrier, at a risk to the patient",
     "liver": "right lobes, at a risk to the donor",
@@ -167,7 +168,8 @@ def _release(point: Point, policy: str, other: str) -> _Release | None:
     leads = np.diff((ours - theirs)[ends], prepend=0)
     half, earlier = point.gain(policy, other, "transplants").half, leads[:-1]
     sudden = leads[-1] > max(2 * earlier.mean(), 0) + 3 * earlier.std() and not leads[-1] < 2 * half
-    if not sudden and (policy not in point.saw_the_end or other in point.saw_the_end):
+    knew = policy in point.saw_the_end and other not in point.saw_the_end
+    if not knew and not (sudden and len(earlier) >= _RUNS_TO_STAND_OUT_FROM):
         return None
     runs = 1 if sudden else ceil(len(leads) / 4)
     gain, until = leads[-runs:].sum(), leads[:-runs].sum()

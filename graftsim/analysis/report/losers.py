@@ -47,12 +47,15 @@ def sentences(judged: Sequence[Difference]) -> Iterator[Sentence]:
 
 
 def _prominence(difference: Difference) -> tuple[bool, bool, float]:
-    """By the part of the group's own level. Counts of people come first, and one hospital last."""
+    """By the least part of the group's own level that its interval allows.
+
+    Counts of people come first, and one hospital last.
+    """
     base = abs(difference.base.mean)
     return (
         metric(difference.metric).better == MORE,
         trait_of(difference.group) != "hospital",
-        difference.extent.mean / base if base > 0 else 0,
+        difference.extent.low / base if base > 0 else 0,
     )
 
 
@@ -82,6 +85,7 @@ def _by_trait(worst: Difference, others: set[str]) -> Iterator[str]:
         elif len(losing) > _MOST_OF_A_TRAIT:
             yield f"{len(losing)} of the {len(members)} groups by {words}"
         elif losing:
+            words = worst.point.study.people if trait == "kind" else words
             yield f"{words} {listed([level_words(group, members) for group in losing])}"
 
 

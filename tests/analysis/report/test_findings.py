@@ -177,6 +177,17 @@ def test_a_swept_option_is_reported_under_the_policy_that_has_it():
     assert re.match("With up to 3 patients .* rather than 2, b transplants 8 more", said[0])
 
 
+def test_a_policy_that_holds_nothing_back_is_never_said_to():
+    """With two yearly runs, the second can stand out from the first by chance alone."""
+    policies = ["two-way", {"name": "two-way", "label": "yearly", "every": 12}]
+    keys = {"market": "lung", "periods": 24, "policies": policies, "departures": {"rate": 0.1}}
+    scenario = graftsim.Scenario(**keys, arrivals={"per_period": 4})
+    found = view_of(graftsim.run(scenario, replications=3, jobs=1))
+    timeline = found.tables["timeline"]
+    timeline.loc[(timeline["policy"] == "two-way") & (timeline["period"] == 24), "mean"] += 500
+    assert "release" not in "".join(map("".join, findings_of(found)))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("warm_up", [0, 4])
 def test_a_last_release_is_told_apart_unless_the_programme_goes_on(warm_up):
