@@ -31,11 +31,11 @@ def of_point(point: Point) -> list[Sentence]:
         return [[nobody], *asides.ceilings(point)]
     if not ranked:
         return [[unmeasured(study)], *asides.ceilings(point)]
-    if len(ranked) == 1:
-        return [_alone(point, ranked[0]), *asides.levels(point, ranked), *asides.ceilings(point)]
-
     judge = Judge()
-    judged = judge_question(judge, study)
+    if not (judged := judge_question(judge, study)):
+        alone = (_alone(point, policy) for policy in ranked[:_MOST_COMPARED])
+        return [*alone, *asides.levels(point, ranked), *asides.ceilings(point)]
+
     stated = _worth_stating(point, judged, ranked)
     if not judge.found and not point.named_pair and len(ranked) > 2 and stated[0].size.half > 0:
         found = [_no_winner(point, judged, len(ranked))]
