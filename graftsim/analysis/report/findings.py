@@ -41,7 +41,8 @@ def of_point(point: Point) -> list[Sentence]:
         found = [_no_winner(point, judged, len(ranked))]
         stated = [max(judged, key=lambda each: abs(each.size.mean))]
     elif not judge.found and stated[1:] and stated[0].size.half > 0:
-        found = [[*comparison(stated[0]), "."], ["No other two policies clearly differ in it."]]
+        others = f"no other two policies clearly differ in {metric_words(aim.metric)}."
+        found = [[*comparison(stated[0]), "."], among(study, aim.metric, aim.group, [others])]
     else:
         found = [[*comparison(each), "."] for each in stated]
     named = list(dict.fromkeys(name for each in stated for name in (each.policy, each.baseline)))
