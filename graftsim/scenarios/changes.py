@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 from graftsim.formats.tables.text import read_toml
 from graftsim.scenarios.catalogue import scenario_files
 from graftsim.scenarios.inputs import ASSUMED
-from graftsim.scenarios.keys import STUDY_KEYS, Keys, assign, covers, flatten, plain
-from graftsim.scenarios.uncertain import entries
+from graftsim.scenarios.keys import LISTS, STUDY_KEYS, Keys, assign, covers, flatten, listed, plain
 
 _OF_NO_CONSEQUENCE = (*STUDY_KEYS, "seed", "question", "sources")
 """Changing these leaves the world that is simulated, and so its description, as it was."""
-_LISTED = {"sweep": flatten, "sources": flatten, "uncertain": entries}
 
 
 class Origin(NamedTuple):
@@ -44,30 +42,30 @@ def changed(keys: Keys, changes: Mapping[str, Any]) -> Keys:
     for key, value in changes.items():
         table, _, inner = key.partition(".")
         table = table.strip().lower()
-        if inner and table in _LISTED:
-            new[table] = _with_entry(_listed(new, table), inner.replace('"', "").strip("'"), value)
+        if inner and table in LISTS:
+            new[table] = _with_entry(listed(new, table), inner.replace('"', "").strip("'"), value)
             continue
         fixed = {key, *dict(flatten({key: value}))}
         for varied in ("sweep", "uncertain"):
-            if fixed & (listed := _listed(new, varied)).keys():
-                new[varied] = {other: each for other, each in listed.items() if other not in fixed}
+            if fixed & (entries := listed(new, varied)).keys():
+                new[varied] = {other: each for other, each in entries.items() if other not in fixed}
         assign(new, f"{table}.{inner}" if inner else table, value)
     return _still_true(keys, new)
 
 
-def _with_entry(listed: Keys, key: str, value: Any) -> Keys:
+def _with_entry(entries: Keys, key: str, value: Any) -> Keys:
     """The key may also name one part of a range, as in `departures.rate.high`."""
     whole, _, part = key.rpartition(".")
-    if isinstance(listed.get(whole), Mapping):
-        key, value = whole, {**listed[whole], part: value}
-    return dict(plain(listed | {key: value}))
+    if isinstance(entries.get(whole), Mapping):
+        key, value = whole, {**entries[whole], part: value}
+    return dict(plain(entries | {key: value}))
 
 
 def _still_true(old: Keys, new: Keys) -> Keys:
     """The new keys, less the description and the sources that were written for the old values."""
     if not (found := differences(old, new)):
         return new
-    new, before, sources = dict(new), _listed(old, "sources"), _listed(new, "sources")
+    new, before, sources = dict(new), listed(old, "sources"), listed(new, "sources")
     if new.get("description") == old.get("description"):
         new.pop("description", None)
     for key in (change["key"] for change in found):
@@ -95,17 +93,11 @@ def _comparable(keys: Keys) -> Iterator[tuple[str, Any]]:
     given = keys["policies"] if isinstance(keys.get("policies"), list) else []
     policies = [table if isinstance(table, Mapping) else {"name": table} for table in given]
     labels = [str(table.get("label", table.get("name"))) for table in policies]
-    apart = (*_OF_NO_CONSEQUENCE, *_LISTED, "policies")
+    apart = (*_OF_NO_CONSEQUENCE, *LISTS, "policies")
     yield from flatten({key: value for key, value in keys.items() if key not in apart})
     yield "policies", labels
     yield from flatten(dict(zip(labels, policies, strict=True)), "policies.")
-    yield from (_listed(keys, "sweep") | _listed(keys, "uncertain")).items()
-
-
-def _listed(keys: Keys, table: str) -> Keys:
-    """A table whose own keys are dotted keys."""
-    given = keys.get(table)
-    return dict(_LISTED[table](given)) if isinstance(given, Mapping) else {}
+    yield from (listed(keys, "sweep") | listed(keys, "uncertain")).items()
 
 
 @cache

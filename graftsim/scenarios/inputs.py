@@ -7,7 +7,7 @@ from typing import Any
 from graftsim.environment.populations.calibration_files import source_of
 from graftsim.environment.populations.user_pools import READING_KEYS
 from graftsim.errors import InputError, suggest
-from graftsim.scenarios.keys import Keys, covers, flatten
+from graftsim.scenarios.keys import Keys, covers, flatten, listed
 from graftsim.scenarios.point import Point
 from graftsim.scenarios.resolved import flat_keys
 
@@ -28,13 +28,8 @@ def sources_of(
     keys: Keys, points: Sequence[Point], varied: Sequence[str], sound: Keys
 ) -> dict[str, str]:
     """The `[sources]` table by dotted key, less those of `sound` whose input has gone."""
-    if not isinstance(table := keys.get("sources", {}), Mapping):
-        raise InputError(
-            'sources should be a table, such as [sources] "departures.rate" = "Our registry".'
-        )
-    sources = dict(flatten(table))
+    sources, inherited = listed(keys, "sources"), listed(sound, "sources")
     known = [*varied, *(key for point in points for key in flat_keys(point))] if sources else []
-    inherited = dict(flatten(sound.get("sources", {})))
     for key, source in list(sources.items()):
         if not isinstance(source, str) or not source.strip():
             raise InputError(

@@ -23,7 +23,13 @@ STUDY_KEYS: Keys = {
     "summaries_only": False,
 }
 """The keys that hold for the whole study, with their defaults."""
-STUDY_TABLES = ("question", "sources", "sweep", "uncertain")
+LISTS = {
+    "sources": '"departures.rate" = "Our registry"',
+    "sweep": '"periods" = [10, 20]',
+    "uncertain": '"departures.rate" = { low = 0.01, high = 0.05 }',
+}
+"""The tables whose own keys are dotted keys, each with an example."""
+STUDY_TABLES = ("question", *LISTS)
 _OF_A_GROUP = re.compile(r"([^=]*\.(?:bonus|points)\.[^{]*)=(.*)")
 """As in `policies.mine.bonus.cpra=95-100=0.5`, where the key holds an equals sign of its own."""
 
@@ -47,6 +53,21 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
     for key, value in table.items():
         if isinstance(value, Mapping) and value:
             yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def listed(keys: Keys, name: str) -> Keys:
+    """One of the `LISTS`, whether or not TOML's quotes kept each of its keys in one piece."""
+    if not isinstance(table := keys.get(name, {}), Mapping):
+        raise InputError(f"{name} should be a table, such as [{name}] {LISTS[name]}.", key=name)
+    return dict(_ranges(table) if name == "uncertain" else flatten(table))
+
+
+def _ranges(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping) and any(isinstance(v, Mapping) for v in value.values()):
+            yield from _ranges(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 

@@ -1,7 +1,7 @@
 """The `[question]` table: what a study is judged by."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 from pydantic import Field
 
@@ -56,21 +56,12 @@ class Question(Table):
         labels = list(dict.fromkeys(table["label"] for p in points for table in p.policies))
         for label in self.compare or ():
             if label not in labels:
-                raise InputError(
-                    f"question.compare: no policy is labelled '{label}'. {suggest(label, labels)}",
-                    key="question.compare",
-                )
+                self._refuse("compare", f"no policy is labelled '{label}'", suggest(label, labels))
         if self.compare and self.compare[0] == self.compare[1]:
-            raise InputError(
-                f"question.compare names '{self.compare[0]}' twice. Name two policies.",
-                key="question.compare",
-            )
+            self._refuse("compare", "it names one policy twice", "Name two.")
         if self.keep and len(labels) == len(points) == 1:
-            raise InputError(
-                "question.keep chooses among options, and there is only one. Add a policy or a "
-                "[sweep], or remove the key.",
-                key="question.keep",
-            )
+            advice = "Add a policy or a [sweep], or remove the key."
+            self._refuse("keep", "it chooses among options, and there is only one", advice)
         if self.metric or self.group != "all":
             self._check_measured(points)
 
@@ -90,16 +81,14 @@ class Question(Table):
                 fault = "this scenario does not measure it"
             else:
                 fault = "policies cannot be ranked by it"
-            raise InputError(
-                f"question.metric = {metric!r}: {fault}. {suggest(metric, metrics)}",
-                key="question.metric",
-            )
+            self._refuse("metric", fault, suggest(metric, metrics))
         if any(group == self.group for group, _ in measured):
             fault = f"{metric} is not measured for that group"
         else:
             fault = "there is no such group here"
         groups = [group for group, name in measured if name == metric]
-        raise InputError(
-            f"question.group = {self.group!r}: {fault}. {suggest(self.group, groups)}",
-            key="question.group",
-        )
+        self._refuse("group", fault, suggest(self.group, groups))
+
+    def _refuse(self, name: str, fault: str, advice: str) -> NoReturn:
+        key = f"question.{name}"
+        raise InputError(f"{key} = {getattr(self, name)!r}: {fault}. {advice}", key=key)

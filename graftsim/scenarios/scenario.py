@@ -52,11 +52,11 @@ class Scenario:
             raise InputError(
                 f"there is no built-in scenario or file '{source}'. {suggest(source, built_in)}"
             )
-        keys, origin = with_origin(path.stem, read_toml(path))
-        is_built_in = path in built_in.values()
+        keys, is_built_in = read_toml(path), path in built_in.values()
         # A user's change to a built-in scenario names her files from where she stands.
         folder = Path.cwd() if is_built_in else path.absolute().parent
         try:
+            keys, origin = with_origin(path.stem, keys)
             new = changed(keys, changes or {})
             return cls._of(path.stem, folder, origin, new, keys if is_built_in else None)
         except InputError as error:
@@ -143,9 +143,9 @@ class Scenario:
         self.description: str = study["description"]
         self.replications: int = study["replications"]
         self.summaries_only: bool = study["summaries_only"]
-        self.sweep = sweep.axes_of(keys.get("sweep", {}))
+        self.sweep = sweep.axes_of(keys)
         """Each swept key with its values."""
-        self.uncertain = uncertain.ranges_of(keys, self.sweep)
+        self.uncertain = uncertain.ranges_of(keys)
         """Each uncertain key with its range."""
         self.question = parse(Question, keys.get("question", {}), "question")
         self.points = [self._point(values) for values in sweep.combinations(self.sweep)]

@@ -6,15 +6,13 @@ from math import prod
 from typing import Any
 
 from graftsim.errors import InputError, TooLargeError
-from graftsim.scenarios.keys import STUDY_KEYS, STUDY_TABLES, Keys, as_text, flatten
+from graftsim.scenarios.keys import STUDY_KEYS, STUDY_TABLES, Keys, as_text, listed
 
 MAX_POINTS = 2_000
 
 
-def axes_of(sweep: Any) -> dict[str, list[Any]]:
-    if not isinstance(sweep, Mapping):
-        raise InputError('sweep should be a table, such as [sweep] "periods" = [10, 20].')
-    axes = dict(flatten(sweep))
+def axes_of(keys: Keys) -> dict[str, list[Any]]:
+    axes = listed(keys, "sweep")
     for key, values in axes.items():
         if key.partition(".")[0] in (*STUDY_KEYS, *STUDY_TABLES):
             raise InputError(f"sweep: '{key}' holds for the whole study. Take it out of the sweep.")

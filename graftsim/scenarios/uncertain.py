@@ -1,17 +1,17 @@
 """The `[uncertain]` table: inputs that nobody knows exactly, drawn anew in each replication."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from math import ceil, inf
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
 from graftsim.environment.settings.schema import Number, Table, parse
 from graftsim.errors import InputError
-from graftsim.scenarios.keys import STUDY_KEYS, STUDY_TABLES, Keys, covers, overlap
+from graftsim.scenarios.keys import STUDY_KEYS, STUDY_TABLES, Keys, covers, listed, overlap
 
 _FORMS = ({"low", "high"}, {"low", "high", "likeliest"}, {"mean", "sd"})
 _HOW = "give low and high, as in { low = 0.05, high = 0.35 }, or else mean and sd"
@@ -144,27 +144,13 @@ class Distribution:
         return self.least + span * rng.beta(size * above / span, size * below / span)
 
 
-def entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each dotted key with its range, whether or not TOML's quotes kept the key in one piece."""
-    for key, value in table.items():
-        if isinstance(value, Mapping) and any(isinstance(v, Mapping) for v in value.values()):
-            yield from entries(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def ranges_of(keys: Keys, swept: Iterable[str]) -> dict[str, Range]:
-    if not isinstance(table := keys.get("uncertain", {}), Mapping):
-        raise InputError(
-            'uncertain should be a table, such as [uncertain] "departures.rate" = '
-            "{ low = 0.01, high = 0.05 }."
-        )
+def ranges_of(keys: Keys) -> dict[str, Range]:
     ranges: dict[str, Range] = {}
-    for key, given in entries(table):
+    for key, given in listed(keys, "uncertain").items():
         try:
             if not isinstance(given, Mapping):
                 raise InputError(f"{given!r} is no range: {_HOW}.")
-            if any(overlap(keys, key, other) for other in swept):
+            if any(overlap(keys, key, other) for other in listed(keys, "sweep")):
                 raise InputError("it is swept as well. Take it out of [sweep] or [uncertain].")
             if twins := [other for other in ranges if overlap(keys, key, other)]:
                 raise InputError(f"it reaches the same value as '{twins[0]}'. Keep one.")

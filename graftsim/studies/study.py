@@ -3,7 +3,7 @@
 import errno
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -50,12 +50,13 @@ def conduct(
     progress: Progress | None = None,
 ) -> None:
     """Bring the folder up to the study's replications, keeping those that it has."""
-    with ExitStack() as stack:
-        runner = stack.enter_context(runner_of(study.jobs, study.plugins, jobs, cluster))
-        # The very command that was interrupted must resume, even if it says --force.
-        start_afresh = force and not is_unfinished(folder, study.manifest)
-        stack.enter_context(claimed(folder, study.manifest, force=start_afresh))
-        stack.enter_context(explaining_a_full_disk(folder))
+    # The very command that was interrupted must resume, even if it says --force.
+    start_afresh = force and not is_unfinished(folder, study.manifest)
+    with (
+        runner_of(study.jobs, study.plugins, jobs, cluster) as runner,
+        claimed(folder, study.manifest, force=start_afresh),
+        explaining_a_full_disk(folder),
+    ):
         try:
             _complete(study, folder, runner, progress)
         except StaleResultsError:
