@@ -28,14 +28,14 @@ def by_wait(followed: pd.DataFrame, periods: Sequence[int]) -> pd.DataFrame:
 
 
 def clear_gains(
-    followed: pd.DataFrame, horizons: Sequence[int]
+    followed: pd.DataFrame, baseline: str, horizons: Sequence[int]
 ) -> Iterator[tuple[str, int, float]]:
-    """The policies and horizons whose chance clearly differs from the first policy's, and by what.
+    """The policies and horizons whose chance clearly differs from the baseline's, and by what.
 
     Every policy meets the same patient, so only the replications in which two differ tell them
     apart (McNemar's exact test). The risk of a false claim is shared among all the comparisons.
     """
-    baseline, *others = followed["policy"].unique()
+    others = [policy for policy in followed["policy"].unique() if policy != baseline]
     waits = followed.assign(wait=followed["wait"].where(followed["outcome"] == "transplanted"))
     waits = waits.pivot(index="replication", columns="policy", values="wait")
     for policy in others:

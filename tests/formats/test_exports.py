@@ -328,6 +328,53 @@ ADVICE = {
         ("score", "score (days)"),
         ["K1", "K3"],
     ),
+    "a look-alike": (
+        "id,blood,unacceptable,DSA,donor1_blood,donor1_hla\nK1,A,,DR12,B,DR15\nK2,B,A1,,A,DR12",
+        "to 'unacceptable'",
+        ("DSA", "unacceptable"),
+        [],
+    ),
+    "types without antibodies": (
+        "id,blood,donor1_blood,donor1_hla\nK1,A,B,A1\nK2,B,A,A2",
+        "Add it",
+        ("hla\n", "hla,unacceptable\n"),
+        ["K1", "K2"],
+    ),
+    "a bare antigen": (TYPED.format("12"), "with its locus", ("A,12", "A,DR12"), []),
+    "a missing type": (
+        TYPED.format("DR1").replace("DR4 DR12", ""),
+        "is missing",
+        ("B,,A,", "B,,A,DR1"),
+        [],
+    ),
+    "fractions": (f"{HEAD}\nK1,A,1,B\nK2,B,0,A", "--pra-unit", {"pra_unit": "fraction"}, []),
+    "an empty PRA": (f"{HEAD}\nK1,A,NA,B\nK2,B,0,A", "with 0", ("NA", "0"), ["K1", "K2"]),
+    "a blood type": (f"{HEAD}\nK1,II,0,B\nK2,B,0,A", "O, A, B or AB", ("II", "A"), ["K1", "K2"]),
+    "a heading": (
+        "id,gruppe,donor_blood\nK1,A,B\nK2,B,A",
+        "rename one",
+        ("gruppe", "blood"),
+        ["K1", "K2"],
+    ),
+    "a heading twice": (
+        rivals("ABO", "A", "A", "B").replace("K2,A,0,B,A\n", ""),
+        "rename one",
+        ("ABO", "x"),
+        ["K1", "K3"],
+    ),
+    "a comma": (
+        f"{HEAD},x\nK1,A,0,B,1,5\nK2,B,0,A,2",
+        "Put quotes",
+        ("1,5", '"1,5"'),
+        ["K1", "K2"],
+    ),
+    "an open quote": (f'{HEAD}\n"K1,A,0,B\nK2,B,0,A', "remove the mark", ('"', ""), ["K1", "K2"]),
+    "an error value": (
+        f"{HEAD}\nK1,A,#REF!,B\nK2,B,0,A",
+        "Put in the value",
+        ("#REF!", "0"),
+        ["K1", "K2"],
+    ),
     "two units": (rivals("score", "70 kg", "100 lb", 1), "Convert", ("100 lb", "45"), ["K1", "K3"]),
 }
 

@@ -74,3 +74,19 @@ def test_frames(write):
             assert deferred_acceptance(given).matching == MATCHING
     with pytest.raises(InputError, match="several tables"):
         read_market(doctors)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "advice", "remedy"),
+    [
+        ("preferences", "prefrences", "Did you mean 'preferences'", "preferences"),
+        ("preferences", "Worst first ranking", "says 'rank'", "rank"),
+        ("preferences", "wishes", "Head it 'ranking'", "ranking"),
+        ("Cy,South", "Cy,Suoth", "Did you mean 'South'", "Cy,South"),
+        ("Cy,South", "Cy,South\nCy,South", "Remove or rename one", "Cy,South"),
+    ],
+)
+def test_advice_works_when_followed(market, right, wrong, advice, remedy):
+    with pytest.raises(InputError, match=advice):
+        market(DOCTORS.replace(right, wrong))
+    assert deferred_acceptance(market(DOCTORS.replace(right, remedy))).matching == MATCHING

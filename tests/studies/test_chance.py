@@ -80,10 +80,10 @@ def test_a_difference_needs_more_than_luck():
         ]
         return pd.DataFrame(rows)
 
-    assert list(clear_gains(followed(6, 0), [4])) == [("b", 4, 1)]  # 2 in 64 by luck
-    assert not list(clear_gains(followed(5, 0), [4]))
-    assert not list(clear_gains(followed(6, 0), [4, 8]))
-    assert not list(clear_gains(followed(30, 25), [4]))
+    assert list(clear_gains(followed(6, 0), "a", [4])) == [("b", 4, 1)]  # 2 in 64 by luck
+    assert not list(clear_gains(followed(5, 0), "a", [4]))
+    assert not list(clear_gains(followed(6, 0), "a", [4, 8]))
+    assert not list(clear_gains(followed(30, 25), "a", [4]))
 
 
 @pytest.mark.parametrize(

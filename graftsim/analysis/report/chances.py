@@ -63,7 +63,9 @@ def chances_report(manifest: Mapping[str, Any], followed: pd.DataFrame) -> Repor
 def _findings(
     patient: str, chances: pd.DataFrame, followed: pd.DataFrame, years: Mapping[int, str]
 ) -> Iterator[Sentence]:
-    baseline, *others = chances["policy"].unique()
+    # A baseline without exchange can do nothing for her, so it makes a poor headline.
+    most = chances.groupby("policy", sort=False)["chance"].max()
+    baseline, *others = sorted(most.index, key=lambda policy: most[policy] == 0)
     first, *later = chances[chances["policy"] == baseline].itertuples()
     rest = [f"{row.chance:.0%} within {years[row.periods]}" for row in later]
     opening = (
@@ -75,7 +77,7 @@ def _findings(
         Name(baseline),
         f", the chance of a transplant for {patient} is {listed([opening, *rest])}.",
     ]
-    gains = list(clear_gains(followed, list(years)))
+    gains = list(clear_gains(followed, baseline, list(years)))
     for policy in others:
         own = [
             f"{100 * abs(gain):.0f} points {'higher' if gain > 0 else 'lower'} within {years[at]}"

@@ -62,8 +62,8 @@ def with_crossmatches(
         conflict = paired & _own_draws(cohort, pra)
     if drawn.any():
         notes.append(
-            f"Crossmatches were drawn at random from the PRA for {drawn.sum():,} of the patients. "
-            "Other draws give other exchanges.",
+            f"Crossmatches were drawn at random from the PRA for {drawn.sum():,} of the "
+            f"{len(drawn):,} patients. Other draws give other exchanges.",
         )
     untested = paired & drawn[owner]
     implied = _implied_crossmatches(pool, known_pairs, paired)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, compress, count, zip_longest
 
@@ -218,13 +218,18 @@ class Row:
     number: int
     """As a spreadsheet counts rows."""
     cells: list[str]
+    _faults: dict[int, str] = field(default_factory=dict)
 
     def fault(self, column: str | None, message: str) -> None:
-        place = f", column '{self.table.heading(column)}'" if column else ""
+        if column and (position := self.table.position(column)) is not None:
+            return self.fault_at(position, message)
+        place = f", column '{column}'" if column else ""
         self.table.faults.add(self.table.source, f"row {self.number}{place}", message, self.number)
 
     def fault_at(self, position: int, message: str) -> None:
+        """Only a cell's first fault is told, since any others follow from it."""
         place = f"row {self.number}, column {self.table.label(position)}"
+        message = self._faults.setdefault(position, message)
         self.table.faults.add(self.table.source, place, message, self.number)
 
     def check_end(self, width: int) -> None:
