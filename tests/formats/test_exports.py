@@ -126,6 +126,11 @@ def test_numbers_keep_their_meaning(write, heading, cells, separator, values):
     np.testing.assert_equal(trait(path, "age" if heading == "age" else "x"), values)
 
 
+def test_lung_donors_in_a_row_each(write):
+    file = read_pool(write("id,blood,weight,donor_blood,donor_weight\nL1,A,50,O,70\nL1,A,50,B,60"))
+    assert (file.market, file.cohort.donors.size.tolist()) == ("lung", [70, 60])
+
+
 def test_a_pra_at_the_end_of_the_scale(write):
     table = "id,blood,pra,donor1_blood\nK1,A,>99,B\nK2,B,<1%,A\nK3,B,≥ 98 %,A"
     assert read_pool(write(table)).cohort.patients.pra == pytest.approx([0.995, 0.005, 0.99])

@@ -234,19 +234,23 @@ def may_be_livers(table: Table, market: str) -> bool:
     return market == "kidney" and has_builds and "pra" not in table and "unacceptable" not in table
 
 
-def market_of(table: Table, tissue: list[Column]) -> str:
-    """The one market that the columns fit. `tissue` has donors' types and antibodies."""
+def market_of(table: Table, tissue: list[Column], rows_each: Sequence[int]) -> str:
+    """The one market that the columns fit. `tissue` has donors' types and antibodies.
+
+    `rows_each` has the number of rows of each patient.
+    """
     if needs := {NEEDS.get(key(row.text("needs"))) for row in table} - {None}:
         return str(needs.pop()) if len(needs) == 1 and needs != {"both"} else "liver-kidney"
     crossmatch = bool(tissue) or "pra" in table
-    two_donors = "donor2_" in donor_prefixes(table)
+    in_two_rows = "donor1_weight" in table and 2 * rows_each.count(2) > len(rows_each)
+    two_donors = in_two_rows or "donor2_" in donor_prefixes(table)
     seconds = sum(bool(row.text("donor2_blood")) for row in table)
-    mostly_two = two_donors and 2 * seconds > len(table)
+    mostly_two = in_two_rows or (two_donors and 2 * seconds > len(table))
     lobes = "donor1_graft" in table or ("min_graft" in table and not two_donors)
     fits = {
         "kidney": crossmatch or not (two_donors or lobes),
         "lung": (mostly_two or not crossmatch)
-        and "donor2_weight" in table
+        and (in_two_rows or "donor2_weight" in table)
         and "donor1_graft" not in table,
         "liver": lobes
         or (two_donors and "donor1_height" in table and (mostly_two or not crossmatch)),

@@ -75,7 +75,8 @@ class _Registry:
         self.tissue = TissueColumns(table)
         self.donor_types = [column for column in self.tissue.columns if column.donor is not None]
         deciding = self.donor_types + self.tissue.antibody_columns
-        self.market = options.market or columns.market_of(table, deciding)
+        rows_each = [len(rows) for rows in self.entries.rows.values()]
+        self.market = options.market or columns.market_of(table, deciding, rows_each)
         self.prefixes = columns.donor_prefixes(table, self.donor_types)
         self.patients: list[Person] = []
         self.kinds: list[Kind] = []

@@ -222,7 +222,8 @@ class Row:
 
     def fault(self, column: str | None, message: str) -> None:
         if column and (position := self.table.position(column)) is not None:
-            return self.fault_at(position, message)
+            self.fault_at(position, message)
+            return
         place = f", column '{column}'" if column else ""
         self.table.faults.add(self.table.source, f"row {self.number}{place}", message, self.number)
 
