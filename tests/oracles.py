@@ -9,10 +9,10 @@ from itertools import combinations, product
 import numpy as np
 
 from graftsim.matching.cohort import Cohort, Donors, Patients
+from graftsim.matching.compatibility import chance
 from graftsim.matching.exchange import Limits
 from graftsim.matching.markets import MARKETS, Kind, Organ
 from graftsim.matching.pool import Pool
-from graftsim.matching.verify import objection
 
 STAGES = {
     "lung": ("lung", MARKETS["lung"].stages[1]),
@@ -77,6 +77,21 @@ def random_pool(stage, n, rng, *, single_donors=None):
     return Pool(
         cohort, np.arange(n), cohort.single_donors, stage, period=6, arrival=rng.integers(1, 7, n)
     )
+
+
+def objection(cohort, donor, patient):
+    """Why this donor is no first choice for this patient, size and organ aside; None if she is."""
+    d, p = cohort.donors, cohort.patients
+    if cohort.by_blood and d.blood.item(donor) & ~p.blood.item(patient):
+        return "blood"
+    if cohort.listed is not None and not cohort.listed[d.row[donor], p.row[patient]]:
+        return "file"
+    if d.organ.item(donor) != Organ.KIDNEY:
+        return None
+    if d.patient.item(donor) == patient:
+        return "crossmatch" if d.conflict[donor] else None
+    draw = chance(d.key.item(donor) ^ p.key.item(patient))
+    return "crossmatch" if cohort.by_pra and draw < p.positive_chance[patient] else None
 
 
 def meets_needs(pool, donors, patient):

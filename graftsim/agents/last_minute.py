@@ -4,11 +4,11 @@ from collections import defaultdict
 
 from graftsim.agents.people import Inhabited
 from graftsim.agents.pools import pool_of
+from graftsim.agents.world import Booking
 from graftsim.matching.arrays import Ints
 from graftsim.matching.compatibility import chance, chances
-from graftsim.matching.exchange import Exchange, Graft, Limits
+from graftsim.matching.exchange import Exchange, Graft
 from graftsim.matching.failure import FailureChance
-from graftsim.matching.markets import Stage
 from graftsim.matching.optimiser import optimise
 from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
@@ -29,25 +29,26 @@ class LastMinute:
         self._tested: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
         """With `retest`, the periods in which each graft has been tested."""
 
-    def survivors(self, exchange: Exchange, stage: Stage, limits: Limits) -> list[Exchange]:
-        """The exchanges that can go ahead in this one's place."""
+    def survivors(self, booking: Booking) -> list[Exchange]:
+        """The exchanges that can go ahead in the booking's place."""
+        exchange = booking.exchange
         failed = self._first_failure(exchange)
         if failed is None:
             return [exchange]
         self.world.log.count(self.world.clock.period, "failed_exchanges")
         if self.world.surgery.recourse:
-            return self._recourse(exchange, stage, limits)
+            return self._recourse(booking)
         if exchange.kind == "chain" and failed:
             gift = Graft(exchange.grafts[failed][0], None)
             return [Exchange("chain", (*exchange.grafts[:failed], gift))]
         return []
 
-    def _recourse(self, failed: Exchange, stage: Stage, limits: Limits) -> list[Exchange]:
+    def _recourse(self, booking: Booking) -> list[Exchange]:
         """The largest matching among the members who are left. Its new grafts are tested too."""
-        world = self.world
-        size, chain = (int(min(limit, len(failed.patients) + 1)) for limit in limits)
-        members = [patient for patient in failed.patients if self._has_come(patient)]
-        start = [failed.grafts[0].donor] if failed.kind == "chain" else []
+        world, (first_donor, patients, failed, stage, limits) = self.world, booking
+        size, chain = (int(min(limit, len(patients) + 1)) for limit in limits)
+        members = [patient for patient in patients if self._has_come(patient)]
+        start = [first_donor] if failed.kind == "chain" else []
         start = [donor for donor in start if world.donors[donor].state != "reneged"]
         while members:
             pool = pool_of(world, members, start, stage)

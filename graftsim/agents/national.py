@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from graftsim.agents.organiser import MatchRun, Member, Organiser, Report
-from graftsim.agents.theatre import Booking
+from graftsim.agents.world import Booking
 from graftsim.errors import InputError, RuleError
 from graftsim.matching.cooperation.joint_pool import JointPool
 from graftsim.matching.markets import Stage

@@ -11,7 +11,8 @@ from mesa import Agent
 
 from graftsim.agents.people import Centre, Inhabited, next_run
 from graftsim.agents.pools import pool_of
-from graftsim.agents.theatre import Booking, Theatre
+from graftsim.agents.theatre import Theatre
+from graftsim.agents.world import Booking
 from graftsim.matching.cooperation.joint_pool import as_options
 from graftsim.matching.exchange import Limits, Matching, Priority
 from graftsim.matching.gifts import parting_gifts
@@ -124,7 +125,7 @@ class Organiser(Agent):  # type: ignore[misc]
             single = world.cohort.single_patients.intersection(run.candidates(stage))
             for gift in parting_gifts(run.pool(single, leaving, stage)):
                 delay = world.surgery.delay if gift.patients else 0
-                self.theatre.schedule(Booking(gift, stage), delay)
+                self.theatre.schedule(Booking.of(gift, stage), delay)
 
     def book(self, matching: Matching, stage: Stage, limits: Limits) -> None:
         """Enter a checked matching in the calendar of surgery."""
@@ -136,7 +137,7 @@ class Organiser(Agent):  # type: ignore[misc]
             world.cohort = world.cohort.releasing(matching.released)
         for exchange in matching.exchanges:
             delay = 0 if exchange.kind == "direct" else world.surgery.delay
-            self.theatre.schedule(Booking(exchange, stage, limits), delay)
+            self.theatre.schedule(Booking.of(exchange, stage, limits), delay)
 
 
 class Report(NamedTuple):

@@ -7,17 +7,13 @@ from typing import Literal, Protocol
 from mesa import Agent
 
 from graftsim.agents.clock import DEPARTURES, SECOND_THOUGHTS, SPELLS
-from graftsim.agents.world import World
+from graftsim.agents.world import Booking, World
 from graftsim.errors import RuleError
 from graftsim.matching.compatibility import chance
-from graftsim.matching.exchange import Exchange
 from graftsim.matching.history import NEVER
-from graftsim.matching.markets import BLOOD, Kind, Stage
+from graftsim.matching.markets import BLOOD, Kind
 from graftsim.matching.own_donors import freed_donor
 from graftsim.matching.traits import TraitValues
-
-OwnGraft = tuple[Exchange, Stage]
-"""A checked donation from a patient's own donors."""
 
 _KINDS = [kind.label for kind in Kind]
 _RENEGE = 0xD1B54A32D192ED03
@@ -44,8 +40,8 @@ class Patient(Agent):  # type: ignore[misc]
         self.donors: list[Donor] = []
         for donor in world.cohort.donors_of[number]:
             self.donors.append(Donor(world, donor, hospital))
-        self.own_graft = hospital.own_grafts.get(number)
-        """None if she needs an exchange."""
+        self.can_use_own = number in hospital.own_grafts
+        """False if she needs an exchange."""
         world.patients[number] = self
 
     def __repr__(self) -> str:
@@ -91,7 +87,7 @@ class Patient(Agent):  # type: ignore[misc]
 
     def register(self, spells: Sequence[tuple[int, int]], departure: int) -> None:
         """Join her hospital's list, and put what will befall her on the clock."""
-        if helps := self.own_graft and self._will_help():
+        if helps := self.can_use_own and self._will_help():
             self.hospital.helping.add(self.number)
         self._list = self.hospital.admit(self)
         if spells and not helps and self.kind != "compatible":
@@ -150,7 +146,7 @@ class Patient(Agent):  # type: ignore[misc]
             if world.cohort.donors.conflict[donor]:
                 world.barred[self.number].append(donor)
             world.donors[donor].offer(world.clock.period + world.chains.patience)
-        self.donors, self.own_graft = [], None
+        self.donors, self.can_use_own = [], False
         self.resume()
 
     def _stop_waiting(self, state: Literal["transplanted", "departed"], before: int) -> None:
@@ -223,7 +219,8 @@ class Donor(Agent):  # type: ignore[misc]
     def give(self) -> None:
         if self.state in ("gave", "reneged"):
             raise RuleError(f"{self!r} cannot give")
-        self.hospital.single_donors.pop(self.number, None)
+        if self.state == "offering":
+            del self.hospital.single_donors[self.number]
         self.state = "gave"
 
     def reconsider(self) -> None:
@@ -267,7 +264,7 @@ class Centre:
         self.single_donors: dict[int, Donor] = {}
         self.runs: list[Run] = []
         """The match runs that it takes part in."""
-        self.own_grafts: dict[int, OwnGraft] = {}
+        self.own_grafts: dict[int, Booking] = {}
         """For each patient, the donation of her own that it would perform."""
 
     @property
@@ -277,9 +274,10 @@ class Centre:
     def admit(self, patient: Patient) -> dict[int, Patient]:
         """Put her on the list for her own donors or that for a match run, and say which."""
         patients = self.waiting
-        if patient.own_graft and patient.number not in self.helping:
+        if patient.can_use_own and patient.number not in self.helping:
             patients = self.ready
-            self.world.open_theatre()
+            if not patients:
+                self.world.open_theatre()
         patients[patient.number] = patient
         return patients
 
@@ -287,6 +285,9 @@ class Centre:
         """The patients whom it submits to a match run that welcomes these helpers."""
         absent = self.away | self.helping.difference(helpers)
         return self.waiting.keys() - absent if absent else self.waiting.keys()
+
+    def direct_donations(self) -> list[Booking]:
+        return [self.own_grafts[patient] for patient in self.ready.keys() - self.away]
 
     def operate(self, patient: Patient, period: int) -> None:
         patient.receive(period)

@@ -1,22 +1,13 @@
 """The calendar of surgery, and what happens on each of its days."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from graftsim.agents.clock import SURGERY
 from graftsim.agents.last_minute import LastMinute
 from graftsim.agents.people import Centre, Inhabited
 from graftsim.agents.slots import SlotBook
-from graftsim.matching.exchange import Exchange, Limits
-from graftsim.matching.markets import Stage
-
-
-class Booking(NamedTuple):
-    """A checked exchange that awaits surgery."""
-
-    exchange: Exchange
-    stage: Stage
-    limits: Limits = Limits()
+from graftsim.agents.world import Booking
+from graftsim.matching.exchange import Exchange
 
 
 class Theatre:
@@ -43,10 +34,10 @@ class Theatre:
 
     def schedule(self, booking: Booking, delay: int) -> None:
         self.open_in(delay).append(booking)
-        for patient in booking.exchange.patients:
+        for patient in booking.patients:
             self.world.patients[patient].book()
         if booking.exchange.kind == "chain":
-            self.world.donors[booking.exchange.grafts[0].donor].book()
+            self.world.donors[booking.first_donor].book()
 
     def carry_out(self, booking: Booking, venues: dict[int, int] | None = None) -> None:
         world, exchange, period = self.world, booking.exchange, self.world.clock.period
@@ -58,7 +49,7 @@ class Theatre:
         world.log.exchange(period, exchange, booking.stage)
         for donor, _ in exchange.grafts:
             world.donors[donor].give()
-        for number in exchange.patients:
+        for number in booking.patients:
             patient = world.patients[number]
             hospital = self.hospitals[venues[number]] if venues else patient.hospital
             hospital.operate(patient, period)
@@ -68,15 +59,11 @@ class Theatre:
         period = self.world.clock.period
         today = [part for booking in self.calendar[period] for part in self._confirm(booking)]
         for hospital in self.hospitals:
-            today += [
-                Booking(*p.own_graft)
-                for p in hospital.ready.values()
-                if p.available and p.own_graft
-            ]
-        today.sort(key=lambda booking: booking.exchange.grafts[0].donor)
+            today += hospital.direct_donations()
+        today.sort()
         venues = self.slots.allot([booking.exchange for booking in today]) if self.slots else None
         for booking in today:
-            if venues is None or all(patient in venues for patient in booking.exchange.patients):
+            if venues is None or all(patient in venues for patient in booking.patients):
                 self.carry_out(booking, venues)
             else:
                 self._call_off(booking.exchange)
@@ -85,11 +72,11 @@ class Theatre:
             self.open_in(1)
 
     def _confirm(self, booking: Booking) -> list[Booking]:
-        left = self._last_minute.survivors(*booking) if self._last_minute else [booking.exchange]
+        left = self._last_minute.survivors(booking) if self._last_minute else [booking.exchange]
         if left == [booking.exchange]:
             return [booking]
         self._call_off(booking.exchange, sparing=left)
-        return [booking._replace(exchange=exchange) for exchange in left]
+        return [Booking.of(exchange, booking.stage, booking.limits) for exchange in left]
 
     def _call_off(self, exchange: Exchange, sparing: Sequence[Exchange] = ()) -> None:
         spared = [graft for part in sparing for graft in part.grafts]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import mesa
 from numpy.random import Generator
@@ -10,11 +10,25 @@ from numpy.random import Generator
 from graftsim.agents.clock import Clock
 from graftsim.matching.arrays import Ints
 from graftsim.matching.cohort import Cohort
-from graftsim.matching.exchange import Exchange
+from graftsim.matching.exchange import NO_LIMITS, Exchange, Limits
 from graftsim.matching.failure import FailureChance
 from graftsim.matching.history import History
 from graftsim.matching.homes import Homes
 from graftsim.matching.markets import Stage
+
+
+class Booking(NamedTuple):
+    """A checked exchange that awaits surgery. A day's are carried out in sorted order."""
+
+    first_donor: int
+    patients: list[int]
+    exchange: Exchange
+    stage: Stage
+    limits: Limits
+
+    @classmethod
+    def of(cls, exchange: Exchange, stage: Stage, limits: Limits = NO_LIMITS) -> "Booking":
+        return cls(exchange.grafts[0][0], exchange.patients, exchange, stage, limits)
 
 
 class Log(Protocol):

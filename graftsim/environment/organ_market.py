@@ -14,10 +14,11 @@ from graftsim.agents.hospital import Hospital
 from graftsim.agents.lotteries import deal_lotteries
 from graftsim.agents.national import JointRun, NationalOrganiser
 from graftsim.agents.organiser import MatchRun, Member, Membership, Organiser, RegionalOrganiser
-from graftsim.agents.people import Centre, Donor, OwnGraft, Patient
+from graftsim.agents.people import Centre, Donor, Patient
 from graftsim.agents.pools import pool_of
 from graftsim.agents.slots import COUNTS, SlotBook
-from graftsim.agents.theatre import Booking, Theatre
+from graftsim.agents.theatre import Theatre
+from graftsim.agents.world import Booking
 from graftsim.environment.log import EventLog
 from graftsim.environment.outlook import Forecast, RunOutlook, last_period
 from graftsim.environment.record import Record
@@ -141,7 +142,7 @@ class OrganMarket:
     def _give_to_the_list(self, donor: Donor) -> None:
         if donor.state == "offering":
             gift = Exchange("chain", (Graft(donor.number, None),))
-            self.theatre.carry_out(Booking(gift, self.history.market.on_arrival))
+            self.theatre.carry_out(Booking.of(gift, self.history.market.on_arrival))
 
     def _lotteries(self) -> _Process:
         """They are dealt anew whenever other runs are due than the last time."""
@@ -152,12 +153,14 @@ class OrganMarket:
                 yield self.clock.until(period, ARRIVALS)
                 deal_lotteries(dealt := due, self.history.places)
 
-    def _own_grafts(self, stage: Stage, own: Sequence[tuple[int, ...]]) -> dict[int, OwnGraft]:
+    def _own_grafts(self, stage: Stage, own: Sequence[tuple[int, ...]]) -> dict[int, Booking]:
         known = self.cohort.worked_out
         if stage not in known:
             donations = direct_donations(Pool.of(self.cohort, stage), own)
-            known[stage] = {exchange.grafts[0].patient: (exchange, stage) for exchange in donations}
-        own_grafts: dict[int, OwnGraft] = known[stage]
+            known[stage] = {
+                exchange.grafts[0].patient: Booking.of(exchange, stage) for exchange in donations
+            }
+        own_grafts: dict[int, Booking] = known[stage]
         return own_grafts
 
     def _arrange(self, round_: Round) -> None:

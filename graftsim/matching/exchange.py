@@ -79,3 +79,6 @@ class Limits(NamedTuple):
         if max_chain is None:
             return cls(size, size - 1)
         return cls(size, float("inf") if max_chain == "unlimited" else max_chain)
+
+
+NO_LIMITS = Limits()

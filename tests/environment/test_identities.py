@@ -9,7 +9,7 @@ from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.organ_metrics import measure
 from graftsim.matching.compatibility import chance
 from graftsim.matching.markets import Kind
-from graftsim.matching.verify import objection
+from tests.oracles import objection
 
 MARKETS = ("kidney", "lung", "kidney", "liver", "kidney", "liver-kidney")
 PERIODS = 9

@@ -10,8 +10,8 @@ from graftsim.matching.cohort import Cohort, Donors, Patients
 from graftsim.matching.exchange import Exchange, Graft, Limits, Matching
 from graftsim.matching.markets import MARKETS, Kind, Organ
 from graftsim.matching.pool import Pool
-from graftsim.matching.verify import objection, verify
-from tests.oracles import STAGES, random_pool
+from graftsim.matching.verify import verify
+from tests.oracles import STAGES, objection, random_pool
 
 O, A, B = 0, 1, 2  # noqa: E741
 
@@ -63,6 +63,16 @@ SWAP, CHAIN = one("cycle", (0, 1), (1, 0)), one("chain", (4, 0), (0, 1), (1, Non
         (KIDNEY, one("cycle", (0, 1)), "her patient 0 gets nothing"),
         (KIDNEY, one("cycle", (0, 2), (3, 0)), "blood types are incompatible"),
         (KIDNEY, one("cycle", (9, 1)), "donor 9 is not in the pool"),
+        (KIDNEY, one("cycle", (0, -1), (1, 0)), "patient -1 is not in the pool"),
+        (KIDNEY, one("cycle", (0, 9), (1, 0)), "patient 9 is not in the pool"),
+        (KIDNEY, one("cycle", (0.5, 1), (1, 0)), "must be a donor's number"),
+        (KIDNEY, one("cycle", (0, "1"), (1, 0)), "must be a donor's number"),
+        (KIDNEY, Matching(released=(3,)), "patient 3 is not in the pool"),
+        (
+            KIDNEY,
+            Matching([*one("chain", (1, None)), *one("chain", (2, None))], released=(1,)),
+            "one is enough",
+        ),
         (KIDNEY, one("direct", (0, 1), (1, 0)), "is 'cycle', not 'direct'"),
         (KIDNEY, one("cycle", (4, 0)), "only a chain may use a single donor"),
         (KIDNEY, one("chain", (4, 0)), "without her donor's gift"),
