@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -51,6 +51,7 @@ class _Columns:
         return cls(**arrays, traits=traits)
 
     @classmethod
+    @cache
     def _arrays(cls) -> list[str]:
         return [column.name for column in fields(cls) if column.name != "traits"]
 
