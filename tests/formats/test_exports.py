@@ -231,6 +231,18 @@ ADVICE = {
         ("K2,A,D1,B", "K2,A,,"),
         ["K1", "K3"],
     ),
+    "a patient who has died in one of her rows": (
+        "id,blood,donor_id,donor_blood,dead\nK1,A,a,B,no\nK1,A,b,B,yes\nK3,B,c,A,no",
+        "make the rows agree",
+        ("B,no", "B,yes"),
+        [],
+    ),
+    "an altruist twice": (
+        "id,type,blood,donor_blood\nK1,pair,A,AB\nN1,altruist,,O\nN1,altruist,,O",
+        "keep her in one place",
+        ("O\nN1,altruist,,O", "O"),
+        ["K1"],
+    ),
     "a dummy's id": (
         f"{HEAD}\nK1,A,0,AB\nNDD1,AB,0,O",
         "Add a column 'NDD'",

@@ -136,3 +136,10 @@ def test_codes_are_asked_about_once_and_any_answer_settles_them(write):
     assert " faults:" not in str(refusal.value)
     answered = history(write, table, outcomes={"3": "died", "7": "inactive"})
     assert answered.records.outcome.tolist() == ["died", "exchange", "waiting"]
+
+
+def test_periods_serve_where_every_departure_was_seen(write):
+    table = "id,blood,donor_blood,arrival,departure,status\nK1,A,B,1,3,died\nK2,B,A,2,,active"
+    assert history(write, table).stays.departure.tolist() == [3, NEVER]
+    with pytest.raises(InputError, match="needs the date"):
+        history(write, table.replace("died", "exchange"))

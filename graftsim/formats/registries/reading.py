@@ -114,7 +114,7 @@ class _Registry:
         kind, donors = self._kind(first), self.entries.taking_part(listed, first)
         for donor, organ in zip(donors, self._organs(first, kind, donors), strict=True):
             number = donor.number if len(rows) == 1 else listed.index(donor) + 1
-            name = donor.text("id") or f"{first.text('id')}/{number}"
+            name = donor.text("id") or f"{first.text('id', required=True)}/{number}"
             self._add_donor(donor, name, len(self.patients), organ)
         self.patients.append(Person(first))
         self.kinds.append(kind)
@@ -263,7 +263,7 @@ def _unique_ids(people: Sequence[Person], ids: Sequence[str]) -> tuple[str, ...]
     first: dict[str, Person] = {}
     for person, name in zip(people, ids, strict=True):
         other = first.setdefault(name, person)
-        if other is not person and (person.text("id") or other.text("id")):
+        if other is not person and name.partition("/")[0]:  # Else the row has no id.
             person.fault(
                 "id",
                 f"{shown(name)} is also the id in row {other.row.number}. A donor gives once, so "

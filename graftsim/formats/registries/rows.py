@@ -85,12 +85,12 @@ class Entries:
         return groups
 
     def _why_not_one_patient(self, earlier: list[Row], row: Row) -> str:
-        table, two_patients = self._table, "If they are two patients, change one id."
+        table, two_patients = self._table, "If they are two patients or listings, change one id."
         of_donors = []
         for column in columns_of(table):
             if column.donor or column.field == "crossmatch":
                 of_donors.append(column)
-            elif column.is_row_label or column in self._standings.flags:
+            elif column.is_row_label or self._standings.is_switch(column):
                 continue
             elif folded(column.value(row)) not in ("", folded(column.value(earlier[0]))):
                 return (

@@ -88,7 +88,7 @@ class Standings:
         self._stated = words.stated_meanings(options.outcomes)
         self._worded: list[Column] = []
         """Their cells are words or codes."""
-        self.flags: dict[Column, Possible] = {}
+        self._flags: dict[Column, Possible] = {}
         """What a yes means. Under `WAITING`, a no means inactive."""
         self._events: dict[Column, Possible] = {}
         """What a date in them means."""
@@ -115,7 +115,7 @@ class Standings:
 
     @property
     def columns(self) -> list[Column]:
-        return [*self._worded, *self.flags, *self._events, *self._dates]
+        return [*self._worded, *self._flags, *self._events, *self._dates]
 
     @property
     def is_history(self) -> bool:
@@ -124,6 +124,10 @@ class Standings:
         said += [m for c, m in self._events.items() if c.donor is None and c.known()]
         said += [LEFT for column in self._dates if column.donor is None and column.known()]
         return any(meaning not in (WAITING, INACTIVE, ANY) for meaning in said)
+
+    def is_switch(self, column: Column) -> bool:
+        """Whether it switches rows on and off, which may differ between a patient's rows."""
+        return self._flags.get(column) in (WAITING, INACTIVE)
 
     def of(self, row: Row, donors: tuple[int | None, ...], *, exactly: bool = False) -> Standing:
         """By the columns of these donors, where None is the row's own person.
@@ -166,7 +170,7 @@ class Standings:
         if _OUTCOME.fullmatch(gist) or (dated and gist == "event"):
             (self._dates if dated else self._worded).append(column)
         elif meaning and not (dated or any(map(is_date, self._distinct[column]))):
-            self.flags[column] = meaning
+            self._flags[column] = meaning
         elif meaning and meaning != WAITING:
             self._events[column] = meaning
 
@@ -218,7 +222,7 @@ class Standings:
 
     def _say(self, column: Column, row: Row) -> _Claim | None:
         cell = column.value(row)
-        if column in self.flags:
+        if column in self._flags:
             return self._flag(column, row, cell)
         if not cell or column in self._dates:
             return None
@@ -230,7 +234,7 @@ class Standings:
 
     def _flag(self, column: Column, row: Row, cell: str) -> _Claim | None:
         """Where only the exceptions are marked, an empty cell is a no."""
-        meaning, answer = self.flags[column], True if cell in ("x", "X") else yes_or_no(cell)
+        meaning, answer = self._flags[column], True if cell in ("x", "X") else yes_or_no(cell)
         if answer is None and words.meaning_of(cell) in (WAITING, INACTIVE):
             return _Claim(INACTIVE, column, "") if words.meaning_of(cell) == INACTIVE else None
         if answer is None and (cell or (meaning == WAITING and self._distinct[column])):

@@ -179,6 +179,12 @@ class Times:
     def _check_history(self) -> None:
         table = self._table
         if not self._are_dates:
+            gone = {row: each for row, each in self.standings.items() if not each.waits}
+            all_seen = all(
+                row in self._ends and "exchange" not in gone[row].possible for row in gone
+            )
+            if all_seen and not self._options.until:
+                return  # Every departure is given, so periods are enough to replay it.
             problem = "a history needs the date on which each person arrived"
             if not table.faults:
                 table.fault("arrival", f"{problem}. Give it under this heading, like 2024-03-31.")
