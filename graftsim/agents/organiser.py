@@ -74,7 +74,7 @@ class MatchRun:
 
 class Organiser(Agent):  # type: ignore[misc]
     def __init__(self, world: Inhabited, theatre: Theatre, name: str) -> None:
-        super().__init__(world.model)
+        world.model.note_agent(self)
         self.world, self.theatre, self.name = world, theatre, name
 
     def __repr__(self) -> str:

@@ -35,7 +35,7 @@ class Patient(Agent):  # type: ignore[misc]
     _final_wait: int | None = None
 
     def __init__(self, world: Inhabited, number: int, hospital: "Centre", arrival: int) -> None:
-        world.model.note_person(self)
+        world.model.note_agent(self)
         self.world, self.number, self.hospital, self.arrival = world, number, hospital, arrival
         self.donors: list[Donor] = []
         for donor in world.cohort.donors_of[number]:
@@ -175,7 +175,7 @@ class Donor(Agent):  # type: ignore[misc]
     """The last period in which she would join a match run, the first run aside."""
 
     def __init__(self, world: Inhabited, number: int, hospital: "Centre") -> None:
-        world.model.note_person(self)
+        world.model.note_agent(self)
         self.world, self.number, self.hospital = world, number, hospital
         world.donors[number] = self
 

@@ -30,7 +30,7 @@ class Doctor(Agent):  # type: ignore[misc]
     def __init__(
         self, organiser: "NationalMatch", number: int, choices: list[int], standing: list[float]
     ) -> None:
-        organiser.model.note_person(self)
+        organiser.model.note_agent(self)
         self.organiser, organiser.applicants[number] = organiser, self
         self.number, self.choices, self.standing = number, choices, standing
 
@@ -64,8 +64,8 @@ class QuotaHolder(Agent):  # type: ignore[misc]
     """Spends its own quota on a post while it lasts, and then draws on the level above."""
 
     def __init__(self, model: Any, name: str, quota: int, above: "QuotaHolder | None") -> None:
-        super().__init__(model)
-        self.name, self.quota, self.above = name, quota, above
+        model.note_agent(self)
+        self.model, self.name, self.quota, self.above = model, name, quota, above
         self.spent = 0
         self.drawn = 0
         """The posts that the levels above pay for."""

@@ -35,8 +35,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         *more: Any,
     ) -> None:
         self._noted: list[mesa.Agent] = []
-        self.note_person: Callable[[mesa.Agent], None] = self._noted.append
-        """What a person calls in place of `Agent.__init__`."""
+        self.note_agent: Callable[[mesa.Agent], None] = self._noted.append
+        """What an agent calls in place of `Agent.__init__`."""
         super().__init__(rng=rng)
         self.periods = settings.periods
         self.env = Clock(settings.periods)
@@ -87,15 +87,15 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self._market.discard()
         self.__dict__.clear()
 
-    # Numbering people and keeping Mesa's sets of them would take a third of a replication, and a
-    # study never looks at either. So people are only noted until someone does look.
+    # Numbering agents and keeping Mesa's sets of them would take a third of a replication, and a
+    # study never looks at either. So they are only noted until someone does look.
 
     def register_agents(self) -> None:
-        """Hand Mesa the people so far, and each later one as she arrives."""
-        self.note_person = partial(mesa.Agent.__init__, model=self)
+        """Hand Mesa the agents so far, and each later one as it is made."""
+        self.note_agent = partial(mesa.Agent.__init__, model=self)
         noted, self._noted = self._noted, []
-        for person in noted:
-            self.note_person(person)
+        for agent in noted:
+            self.note_agent(agent)
 
     @property
     def agents(self) -> Any:

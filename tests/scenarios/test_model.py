@@ -133,3 +133,30 @@ def test_a_plug_in_has_the_outlook_that_look_ahead_has(monkeypatch):
 def test_mistakes_get_a_message(arguments, message):
     with pytest.raises(graftsim.InputError, match=message):
         graftsim.Model(SCENARIO, **arguments)
+
+
+@pytest.mark.parametrize("name", ["lung", "residency"])
+def test_a_subclass_is_itself_the_model_of_every_agent(name):
+    class Counting(graftsim.Model):
+        def __init__(self):
+            super().__init__(name, periods=3, warm_up=0)
+            self.market, self.seen = "a name of my own", []
+
+        def step(self):
+            super().step()
+            self.seen.append(len(self.agents))
+
+    model = Counting()
+    model.run_model()
+    assert type(model) is Counting
+    assert len(set(model.seen)) == 3
+    assert all(agent.model is model for agent in model.agents)
+    assert len({agent.unique_id for agent in model.agents}) == len(model.agents)
+
+
+def test_the_calendar_holds_the_bookings_by_their_period_of_surgery():
+    model = graftsim.Model(SCENARIO, "two-way", **{"surgery.delay": 2})
+    while not (booked := set(model.hospitals[0].booked)):
+        model.step()
+    due = model.organiser.calendar[model.period + 2]
+    assert {patient for booking in due for patient in booking.exchange.patients} == booked
