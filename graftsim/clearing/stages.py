@@ -40,7 +40,8 @@ def clear(
     def carry_out(pool: Pool, matching: Matching) -> None:
         nonlocal left
         cleared.append(Cleared(pool.stage, pool, matching))
-        left = _without(left, matching)
+        if matching.exchanges or matching.released:
+            left = _without(left, matching)
 
     helping = left.compatible & declared(policy).compatible_pairs
     arriving = left.at(market.on_arrival)
@@ -79,8 +80,10 @@ def _without(pool: Pool, matching: Matching) -> Pool:
             single_donors=np.union1d(pool.single_donors, np.fromiter(freed, np.int64)),
             barred={*pool.barred, *((d, p) for d, p in freed.items() if cohort.donors.conflict[d])},
         )
+    served, gave = np.zeros(len(cohort.patients), np.bool_), np.zeros(len(cohort.donors), np.bool_)
+    served[matching.patients], gave[given] = True, True
     return replace(
         pool,
-        patients=np.setdiff1d(pool.patients, matching.patients),
-        single_donors=np.setdiff1d(pool.single_donors, given),
+        patients=pool.patients[~served[pool.patients]],
+        single_donors=pool.single_donors[~gave[pool.single_donors]],
     )
