@@ -14,7 +14,7 @@ from graftsim.environment.populations.catalogue import calibration_files
 from graftsim.matching.compatibility import suit_matrix
 from graftsim.matching.markets import EXCHANGE, Kind
 from graftsim.matching.pool import Pool
-from graftsim.matching.verify import objection
+from tests.oracles import objection
 
 ROOT = Path(__file__).parents[2]
 REGISTRY = str(ROOT / "examples" / "registries" / "kidney_registry.csv")

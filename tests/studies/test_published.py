@@ -11,7 +11,6 @@ import rustworkx
 import graftsim
 from graftsim.analysis.matching_rates import rates_and_deviations
 from graftsim.matching.markets import Kind
-from graftsim.matching.verify import objection
 from graftsim.studies.published.catalogue import TABLES
 from graftsim.studies.published.cells import Cell, cells_of
 from graftsim.studies.published.counting import (
@@ -21,6 +20,7 @@ from graftsim.studies.published.counting import (
 )
 from graftsim.studies.published.experiments import experiments
 from graftsim.studies.published.reproducing import compared
+from tests.oracles import objection
 
 KIDNEY = ["kidney-1993-2002", "kidney-1995-2016"]
 
