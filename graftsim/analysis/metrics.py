@@ -61,7 +61,7 @@ def _cause(name: str, words: str, better: int = 0) -> Metric:
         name,
         words,
         "patients",
-        "Departures with this cause.",
+        "Arrivals who leave the list in this way, without a transplant from the programme.",
         lambda run: run.newcomers.count("cause", name) if run.has_causes else None,
         better,
     )
@@ -123,12 +123,12 @@ _WAITS = _in(
     ),
     Metric(
         "mean_wait_transplanted", "mean wait of the transplanted", PERIODS,
-        "It flatters a policy that serves few.",
+        "This leaves out those who are never served, so it flatters a policy that serves few.",
         lambda run: run.newcomers.ratio(run.wait * run.served, run.served), LESS,
     ),
     Metric(
         "mean_wait_placed", "mean wait of the placed", PERIODS,
-        "It flatters a policy that serves few.",
+        "This leaves out those who are never served, so it flatters a policy that serves few.",
         lambda run: run.applicants.ratio(run.wait * run.served, run.served), LESS,
         market="residency",
     ),
@@ -170,7 +170,7 @@ _RANKS = _in(
 )
 _POSTS = [replace(each, table="posts", market="residency") for each in (
     Metric(
-        "staffing", "doctors in post", "doctors", "In an average period, like all about posts.",
+        "staffing", "doctors in post", "doctors", "Over all the hospitals.",
         lambda run: run.hospitals.per_period(run.hospitals["staffing"]), MORE,
         claim="keeps {} doctors in post",
     ),
@@ -186,7 +186,7 @@ _POSTS = [replace(each, table="posts", market="residency") for each in (
     ),
     Metric(
         "empty_floor_posts", "posts unfilled below hospitals' floors", "posts",
-        "What those hospitals lack in all.",
+        "What the hospitals below their own floor lack in all.",
         lambda run: run.hospitals.per_period(run.hospitals.excess("floor", "staffing")), LESS,
         claim="leaves {} posts unfilled below hospitals' floors",
     ),
@@ -232,7 +232,7 @@ _PROGRAMME = [
         lambda run: len(run.exchanges.size),
     ),
     Metric(
-        "mean_exchange_size", "patients per exchange", NUMBER, "The mean over those exchanges.",
+        "mean_exchange_size", "patients per exchange", NUMBER, "The mean size of an exchange.",
         lambda run: run.exchanges.mean_size,
     ),
     Metric(
@@ -316,7 +316,7 @@ _PERFORMED = _in(
     ),
     Metric(
         "right_lobes_given", "right lobes given by their donors", "grafts",
-        "The same right lobes, by the group of the patient whose donor gives one.",
+        "Right lobes, by the group of the patient whose donor gives one.",
         lambda run: run.performed.total(run.performed["donor_second_choice"])
         if run.has_second_choice and run.settings.market == "liver" else None,
     ),
@@ -360,7 +360,7 @@ _CEILING = _in(
     ),
     Metric(
         "share_of_hindsight_whole_run", "share of the ceiling, warm-up included", SHARE,
-        "Those transplants over the most that were possible.", better=MORE,
+        "All transplants over the most that were possible.", better=MORE,
     ),
     Metric(
         "lp_bound_only", "share of ceilings not proved", SHARE,
@@ -375,11 +375,12 @@ _WORTH = _in(
         better=MORE, claim="gains {} life-years",
     ),
     Metric(
-        "qalys_gained", "QALYs gained", "QALYs", "The same, weighted by the quality of each year.",
+        "qalys_gained", "QALYs gained", "QALYs",
+        "The life-years that the programme's own patients gain, each weighted by its quality.",
         better=MORE, claim="gains {} QALYs",
     ),
     Metric(
-        "cost_saved", "cost saved", MONEY, "On the same patients, net of the operations.",
+        "cost_saved", "cost saved", MONEY, "On the programme's patients, net of operations.",
         better=MORE,
     ),
     Metric(

@@ -241,7 +241,8 @@ def key_words(key: str, calendar: Calendar = PLAIN_PERIODS) -> str:
 
 def table_of_key(key: str) -> str | None:
     """The input of which it is one entry: `slots.capacity` for `slots.capacity.north`."""
-    return key.rpartition(".")[0] if len(_entry(key)[1]) == 1 else None
+    depth = 2 if key.startswith("traits.") else 1
+    return key.rpartition(".")[0] if len(_entry(key)[1]) == depth else None
 
 
 def value_words(key: str, value: object, calendar: Calendar = PLAIN_PERIODS) -> str:

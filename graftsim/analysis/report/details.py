@@ -6,7 +6,7 @@ from functools import partial
 
 from graftsim.analysis.figures import plots
 from graftsim.analysis.figures.lettering import legend_height
-from graftsim.analysis.metrics import metric, shown_in
+from graftsim.analysis.metrics import WORTH_CAVEAT, metric, shown_in
 from graftsim.analysis.report import fairness, tables
 from graftsim.analysis.report.estimate import Estimate
 from graftsim.analysis.report.parts import Chart, Name, Section, Table, file_stem
@@ -58,7 +58,9 @@ def _question(point: Point) -> Section:
     title = capital(tables.heading(study, aim.metric, aim.group, point.calendar))
     name = aim.metric if aim.group == "all" else f"{aim.metric}-of-{aim.group}"
     charts = _headline_charts(point, aim.metric, aim.group, file_stem(name), title)
-    return Section(title, metric(aim.metric).meaning, charts, [_differences(point)])
+    entry = metric(aim.metric)
+    text = f"{entry.meaning} {WORTH_CAVEAT}" if entry.table == "worth" else entry.meaning
+    return Section(title, text, charts, [_differences(point)])
 
 
 def _differences(point: Point) -> Table:
@@ -218,7 +220,7 @@ def _headline_charts(point: Point, name: str, group: str, stem: str, title: str)
     lines = max(1 + min(len(label) // 24, 2) for label in point.labels)
     height = max(2.0, 0.9 + (0.17 + 0.15 * lines) * len(point.labels))
     summary = rows_at(point.table("summary", ceilings=name == "transplants"), wanted)
-    if not len(summary := summary[summary["mean"].notna()]):
+    if len(summary := summary[summary["mean"].notna()]) < 2:  # One bar compares nothing.
         return []
     charts = [Chart(stem, title, partial(plots.totals, summary, name, group), height=height)]
     measured = [p for p in (point.baseline, *point.policies) if point.level(p, name, group).known]

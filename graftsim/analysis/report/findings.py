@@ -47,13 +47,15 @@ def of_point(point: Point) -> list[Sentence]:
         found = [[*comparison(each), "."] for each in stated]
     named = list(dict.fromkeys(name for each in stated for name in (each.policy, each.baseline)))
     rest = [*found[1:], *asides.last_release(stated), *asides.beside(judge, study, stated)]
+    rest += asides.broken_caps([point])
     # All that is said of the headline's pair stands together.
-    rest.sort(key=lambda said: {part for part in said if isinstance(part, Name)} != stated[0].pair)
+    rest.sort(
+        key=lambda said: bool({part for part in said if isinstance(part, Name)} - stated[0].pair)
+    )
     return [
         found[0],
         _levels(stated[0]),
         *rest,
-        *asides.broken_caps([point]),
         *asides.levels(point, named),
         *asides.ceilings(point),
     ]

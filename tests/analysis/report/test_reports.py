@@ -148,7 +148,7 @@ def test_exports_of_earlier_results_go_and_the_users_files_stay(tmp_path):
     scenario = graftsim.Scenario(
         market="lung",
         arrivals={"per_period": 20},
-        policies=[{"name": "two-way", "label": "東京 $a_{$"}],
+        policies=["direct-only", {"name": "two-way", "label": "東京 $a_{$"}],
     )
     results = graftsim.run(scenario, replications=2, jobs=1, out=tmp_path)
     results.report(figures=["png", "pdf"])
