@@ -12,6 +12,7 @@ from graftsim.analysis import members, ranges, tallies
 from graftsim.analysis.decisions import decisions, drawn
 from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.measures import WAIT_SERIES
+from graftsim.analysis.question import aim_of
 from graftsim.analysis.summary import Pair, contrast, in_order, summarise
 from graftsim.analysis.waiting import waiting_times
 from graftsim.analysis.words import setting
@@ -21,7 +22,8 @@ from graftsim.studies.folder import Manifest, table_path
 from graftsim.studies.store import row_groups
 
 _ALL_PAIRS_UP_TO = 12
-"""With more policies than this, `comparisons.csv` has only the first as its baseline."""
+"""With more policies than this, `comparisons.csv` has only the first as its baseline, and
+the pair that the question names."""
 
 
 def write_summaries(folder: Path, manifest: Manifest) -> None:
@@ -32,7 +34,7 @@ def write_summaries(folder: Path, manifest: Manifest) -> None:
         metrics_by_point(folder, manifest), counted, strict=True
     ):
         labels, counts = point["policies"], counts.to_pandas()
-        summary, comparisons = summarise(metrics, _pairs(labels))
+        summary, comparisons = summarise(metrics, _pairs(labels, aim_of(manifest).compare))
         waits, estimates = waiting_times(
             counts[counts["series"].isin(WAIT_SERIES)], FollowUp.of_each_policy(point), replications
         )
@@ -168,9 +170,11 @@ def _texts(table: pd.DataFrame) -> Iterator[str]:
         yield from map(str, table[name].unique())
 
 
-def _pairs(labels: Sequence[str]) -> list[Pair]:
+def _pairs(labels: Sequence[str], named: Sequence[str]) -> list[Pair]:
     pairs = [(later, earlier) for earlier, later in combinations(labels, 2)]
-    return pairs if len(labels) <= _ALL_PAIRS_UP_TO else pairs[: len(labels) - 1]
+    if len(labels) <= _ALL_PAIRS_UP_TO:
+        return pairs
+    return [pair for pair in pairs if labels[0] in pair or set(pair) == set(named)]
 
 
 def _ordered_like(summary: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
