@@ -38,7 +38,7 @@ TEN_INPUTS = {
     "arrivals.compatible_pairs": (0.1, 0.3),
     "arrivals.initial": (10, 30),
     "departures.rate": (0.02, 0.06),
-    "departures.by_kind.incompatible": (0.02, 0.06),
+    "arrivals.single_patients": (0.05, 0.15),
     "unavailability.rate": (0.01, 0.05),
     "unavailability.mean_duration": (1, 3),
     FAILURE: (0.1, 0.3),
@@ -67,7 +67,7 @@ def measure(replications: int = 1000) -> Iterator[Figure]:
 
 
 def costs(replications: int) -> Iterator[Figure]:
-    plain = graftsim.Scenario(market="kidney", periods=24, policies=["two-way", "two-three-way"])
+    plain = graftsim.Scenario(**ONE_RUN, periods=24).with_changes({"summaries_only": False})
     middles = {key: (low + high) / 2 for key, (low, high) in TEN_INPUTS.items()}
     plain = plain.with_changes(middles | {"chains.patience": 1, "arrivals.initial": 20})
     for policies in (["two-way", "two-three-way"], ["two-three-way", "look-ahead"]):

@@ -4,7 +4,10 @@ from math import isnan
 
 import pytest
 
-from benchmarks.calibration import CALENDARS, coverage, errors_of, scenario_of
+from benchmarks.calibration import CALENDARS, POLICIES, coverage, errors_of, scenario_of
+from graftsim.policies import catalogue
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
@@ -27,6 +30,28 @@ def test_curves_agree_with_following_the_same_people(calendar, warm_up, rate, wa
     assert isnan(errors.restricted_mean) or abs(errors.restricted_mean) < 0.03
 
 
+def test_every_built_in_policy_is_calibrated():
+    built_in = {name for name, entry in catalogue.policies().items() if entry.built_in}
+    assert {policy["name"] for policy, _ in POLICIES.values()} == built_in - {"hindsight"}
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_a_window_has_the_same_periods_as_a_longer_run(name):
+    policy, changes = POLICIES[name]
+    window = {"periods": 9, "warm_up": 3, "departures.rate": 0.1}
+    assert errors_of(scenario_of(policy, changes | window), 2).window == 0
+
+
+@pytest.mark.parametrize("warm_up", [0, 12])
+def test_the_curve_of_a_policy_that_holds_patients_back_has_no_last_release(warm_up):
+    policy, changes = POLICIES["last-chance"]
+    errors = errors_of(
+        scenario_of(policy, changes | {"warm_up": warm_up, "departures.rate": 0.05}), 40
+    )
+    assert errors.waits_reported >= 10
+    assert errors.curve < 0.025
+
+
 def test_two_runs_in_sixteen_periods_give_the_true_curve():
     errors = errors_of(scenario_of({"name": "two-way", "every": 8}, {"periods": 16}), 100)
     assert errors.waits_reported == 16
@@ -46,5 +71,5 @@ def test_a_curve_stops_where_a_growing_queue_makes_it_drift():
 def test_intervals_cover_the_long_run_95_times_in_100():
     policies = [{"name": name, "every": 3} for name in ("two-way", "two-three-way")]
     changes = {"periods": 6, "warm_up": 3, "departures.rate": 0.05, "policies": policies}
-    covered = coverage(scenario_of(policies[0], changes), studies=50, replications=8)
+    covered = coverage(scenario_of(policies[0], changes), bank=100, replications=8)
     assert covered == pytest.approx((0.95, 0.95), abs=0.05)

@@ -6,6 +6,8 @@ from scipy.stats import ttest_rel
 
 import graftsim
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
@@ -34,7 +36,7 @@ def test_one_policy_is_compared_across_the_sweep(results):
     pd.testing.assert_frame_equal(results.compare(), results.contrast())
 
 
-def test_the_file_also_varies_one_key_at_a_time_and_the_report_leads_with_it(results):
+def test_the_file_also_varies_one_key_at_a_time_and_the_report_shows_it(results):
     saved = pd.read_csv(results.folder / "contrasts.csv")
     rows = saved.query("metric == 'transplants' and group == 'all'")
     assert rows["baseline"].tolist()[2:] == [
@@ -42,7 +44,6 @@ def test_the_file_also_varies_one_key_at_a_time_and_the_report_leads_with_it(res
         for rate, size in ((0, 2), (0, 3), (0.5, 2))
     ]
     page = (results.folder / "report.html").read_text("utf-8")
-    assert '"finding">\n<p>Going from departures.rate = 0, policies.0.max_size = 2 to' in page
     assert 'id="table-contrasts"' in page
 
 

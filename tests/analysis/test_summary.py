@@ -73,6 +73,7 @@ def test_means_and_intervals_follow_from_the_patients(results, group):
             assert_estimates(row, "mean", expected[metric][row[KEYS[0]], row["policy"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS)
 def test_comparisons_pair_the_replications(results, group):
     expected = per_replication(results, GROUPS[group])

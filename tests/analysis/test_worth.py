@@ -1,13 +1,16 @@
 """The worth of transplants, against worked values and against following everyone to her death."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import graftsim
+from graftsim.analysis.report.runs import findings_of
 from graftsim.errors import InputError
+from graftsim.studies.results import view_of
 
 WORKED = json.loads((Path(__file__).parents[1] / "data" / "outcomes.json").read_text())
 OUTCOMES = {key: value for key, value in WORKED.items() if key not in ("about", "cases")}
@@ -148,6 +151,30 @@ def test_outcomes_change_no_other_figure_and_groups_add_up():
     reference = 14.78 * np.exp(-0.01239 * 13.3)
     assert results.runs["mean_graft_years"].tolist() == pytest.approx([reference] * 3, abs=0.02)
     assert any("reference donor" in note for note in results.manifest["notes"])
+
+
+def test_a_dearer_policy_has_its_cost_per_qaly_and_an_equal_one_has_none():
+    policies = ["direct-only", "two-way", {"name": "two-way", "label": "twin"}]
+    study = scenario(policies=policies, arrivals__per_period=60)
+    findings = findings_of(view_of(graftsim.run(study, replications=10, jobs=1)))
+    *_, dearer, equal, caveat = map("".join, findings)
+    price = re.search(r"which is ([\d,]+) .* for each QALY", dearer)[1]
+    assert int(price.replace(",", "")) == pytest.approx(84600 / 7.124, rel=0.02)
+    assert "for each QALY" not in equal
+    assert "nobody's life" in caveat
+
+
+@pytest.mark.slow
+def test_a_replayed_history_is_valued_at_its_own_rates():
+    history = Path(__file__).parents[2] / "examples" / "histories" / "history.csv"
+    study = scenario(arrivals={"replay": str(history)}, periods=12)
+    rates = study.points[0].settings.departures.per_year
+    found = graftsim.run(study, replications=1, jobs=1).runs.iloc[0]
+    never = 1 / 0.063
+    on_leaving = rates["withdrew"] * never + rates["transplanted_elsewhere"] * (never + 8.6)
+    gain = never + 8.6 - (1 + on_leaving) / sum(rates.values())
+    assert found["life_years_gained"] == pytest.approx(gain * found["transplants"], rel=1e-4)
+    assert found["transplants"] > 0
 
 
 @pytest.mark.parametrize("market", ["lung", "liver", "liver-kidney"])
