@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +19,9 @@ from graftsim.environment.populations.sources import (
     supplied_by,
     todays_list,
 )
-from graftsim.environment.populations.user_history import today_of
-from graftsim.environment.populations.user_pools import AddedDonors, Initial, Replayed
+from graftsim.environment.populations.user_forecast import TodaysList, today_of
+from graftsim.environment.populations.user_pools import AddedDonors
+from graftsim.environment.populations.user_replay import Replayed
 from graftsim.environment.settings.market import SecondChoice, Settings
 from graftsim.environment.streams import failures_before_success, stream
 from graftsim.errors import InputError, TooLargeError
@@ -29,12 +30,9 @@ from graftsim.matching.cohort import HIGH_CPRA, Cohort, Patients
 from graftsim.matching.history import NEVER, History, Stays
 from graftsim.matching.markets import MARKETS
 from graftsim.matching.second_choice import offered, requiring
-from graftsim.matching.traits import Trait
 
 MAX_PEOPLE = 500_000
 """The most patients and single donors expected in one replication."""
-REGISTERED = ("before", "since")
-"""The levels of a forecast's trait `registered`: on today's list, and newcomers."""
 
 
 class Population:
@@ -119,10 +117,8 @@ class Population:
         if not isinstance(self._sources[-1], AddedDonors):
             return rest
         rest.pools = {key: file for key, file in self.pools.items() if key != "initial"}
-        rest._sources = self._sources[:-1]
         arrivals = self.settings.arrivals.model_copy(update={"initial": 0})
-        rest.settings = self.settings.model_copy(update={"arrivals": arrivals})
-        return rest
+        return rest.with_settings(self.settings.model_copy(update={"arrivals": arrivals}))
 
     def history(self, replication: int) -> History:
         """The replication's people and their fates. No policy has any part in them."""
@@ -136,8 +132,8 @@ class Population:
         cohort, failing = people.cohort, people.failing
         if self.settings.compatibility == "blood":
             cohort, failing = cohort.blood_only(), frozenset()
-        if self.is_forecast:
-            cohort = self._with_todays_list(cohort, streams)
+        if isinstance(first := self._sources[0], TodaysList):
+            cohort = first.among(cohort, streams)
         cohort = self._with_options(cohort)[0]
         past = people.past or Past.unknown(len(cohort.patients))
         stays = self._with_departures(streams, cohort.patients, people.patients, past)
@@ -170,16 +166,6 @@ class Population:
         )
         self.size = sum(source.size for source in self._sources)
         """How many patients and single donors to expect in a replication."""
-
-    def _with_todays_list(self, cohort: Cohort, streams: Streams) -> Cohort:
-        """With a trait that keeps those who wait today apart from newcomers in every result."""
-        initial = cast(Initial, self._sources[0])
-        newcomer = np.arange(len(cohort.patients)) >= len(initial.file.patient_ids)
-        registered = Trait(np.array(REGISTERED, object)[newcomer.astype(int)], REGISTERED)
-        traits = {**cohort.patients.traits, "registered": registered}
-        return initial.after_last_run(
-            replace(cohort, patients=replace(cohort.patients, traits=traits)), streams
-        )
 
     def _with_options(self, cohort: Cohort) -> tuple[Cohort, list[str]]:
         """With the grafts that the scenario opens to people or that they require, and notes."""

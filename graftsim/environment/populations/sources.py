@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from graftsim.environment.populations import user_history, user_pools
+from graftsim.environment.populations import user_pools
 from graftsim.environment.populations.calibrated import Calibrated
 from graftsim.environment.populations.user_company import Company, added_keys
+from graftsim.environment.populations.user_forecast import TodaysList
 from graftsim.environment.populations.user_places import Addresses, regions_abroad
-from graftsim.environment.populations.user_pools import AddedDonors, Initial, Replayed, Resampled
+from graftsim.environment.populations.user_pools import AddedDonors, Initial, Resampled
+from graftsim.environment.populations.user_replay import Replayed, supplied_by_replay
 from graftsim.environment.settings.market import Arrivals, Settings
 from graftsim.environment.settings.schema import parse
 from graftsim.errors import InputError
@@ -91,12 +93,7 @@ def _check_keys_apply(pools: Mapping[str, PoolFile], settings: Settings) -> None
 
 def supplied_by(pools: Mapping[str, PoolFile], settings: Settings) -> dict[str, Any]:
     """The values that the files supply where the scenario is silent, by dotted key."""
-    supplied: dict[str, Any] = {}
-    if "replay" in pools and pools["replay"].records:
-        supplied |= user_history.supplied_by_replay(pools["replay"], settings)
-    elif "replay" in pools and "periods" not in settings.model_fields_set:
-        arrival, departure = user_pools.times_of(pools["replay"], settings)
-        supplied["periods"] = int(arrival.max(initial=1, where=arrival <= departure))
+    supplied = supplied_by_replay(pools["replay"], settings) if "replay" in pools else {}
     files = [pools["resample"]] if _is_one_file(settings) else pools.values()
     for file in [file for file in files if file.patient_ids][:1]:
         geography = Addresses(file).geography(settings.geography, regions_abroad(settings))
@@ -130,7 +127,8 @@ def sources_of(
         sources.append(Replayed(pools["replay"], settings, notes))
     if "initial" in pools and pools["initial"].patient_ids:
         whole = resampled if _is_one_file(settings) else None
-        sources.append(Initial(pools["initial"], settings, notes, whole))
+        kind = TodaysList if todays_list(pools) else Initial
+        sources.append(kind(pools["initial"], settings, notes, whole))
     if resampled:
         sources.append(Resampled(resampled, settings, notes, bool(todays_list(pools))))
     drawn = not pools or (list(pools) == ["initial"] and settings.arrivals.per_period > 0)

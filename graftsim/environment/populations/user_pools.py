@@ -1,6 +1,5 @@
 """Arrivals from a user's file: replayed by its own times, resampled, or as the initial pool."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -9,19 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from graftsim.environment.populations import user_history
 from graftsim.environment.populations.distributions import choose
-from graftsim.environment.populations.groups import Group, Past, Streams, arrivals_of
+from graftsim.environment.populations.groups import Group, Streams, arrivals_of
 from graftsim.environment.populations.traits import with_traits
 from graftsim.environment.populations.user_places import Addresses, Placement, regions_abroad
 from graftsim.environment.settings.market import Settings
 from graftsim.errors import InputError
-from graftsim.formats.faults import some
-from graftsim.formats.pool_file import PoolFile, Records, Take
+from graftsim.formats.pool_file import PoolFile, Take
 from graftsim.formats.pools import files_of, read_pool
 from graftsim.formats.registries.crossmatch import redrawn
 from graftsim.matching.arrays import Ints
-from graftsim.matching.cohort import Cohort
 from graftsim.matching.history import NEVER, Stays
 from graftsim.matching.markets import Kind, blood_suits
 
@@ -59,7 +55,7 @@ def _read(path: Path, _: object, outcomes: tuple[tuple[str, str], ...], **option
     return read_pool(path, outcomes=dict(outcomes), **options)
 
 
-class _FromFile:
+class FromFile:
     size: float
     """How many patients and single donors to expect."""
 
@@ -100,8 +96,8 @@ class _FromFile:
         return Group(cohort, stays[0], stays[1], ids, file.drawn)
 
 
-class Initial(_FromFile):
-    """Everyone in the file arrives in period 1: of a history, those who still wait."""
+class Initial(FromFile):
+    """Everyone in the file arrives in period 1."""
 
     def __init__(
         self, file: PoolFile, settings: Settings, notes: list[str], whole: PoolFile | None = None
@@ -111,41 +107,8 @@ class Initial(_FromFile):
         self._whole = whole if whole is not file else None
         self._counts = len(file.patient_ids), len(file.cohort.single_donors)
         self.size = sum(self._counts)
-        self._past: Past | None = None
-        self._tried = np.empty(0, np.int64)
-        if file.records:
-            self._recall(file.records, notes)
-        elif file.stays:
+        if file.stays and not file.records:
             notes.append("The initial pool arrives in period 1, whatever the file's own times.")
-
-    def _recall(self, records: Records, notes: list[str]) -> None:
-        settings, n = self.settings, self._counts[0]
-        self._past = Past.unknown(n)._replace(
-            waited=user_history.waits_behind(records, settings)[:n]
-        )
-        notes.append(
-            f"Today's list is that of {records.last_day}. Policies see the waits behind it, in "
-            f"periods of {settings.arrivals.period_days:g} days, and the results count waits from "
-            "that day."
-        )
-        if self.file.drawn is None or settings.compatibility == "blood":
-            return
-        if size := user_history.tried_size(settings):
-            self._tried = np.flatnonzero(user_history.in_last_run(records, settings)[:n])
-        if len(self._tried):
-            notes.append(
-                f"{len(self._tried):,} of today's patients were in the last match run, so their "
-                f"crossmatches allow for their having had no exchange of up to {size} in it "
-                "(arrivals.tried_size)."
-            )
-
-    def after_last_run(self, cohort: Cohort, streams: Streams) -> Cohort:
-        """A replication's people, of whom these come first, as the last match run left them."""
-        if not len(self._tried):
-            return cohort
-        assert self.file.drawn is not None
-        drawn, rng = self.file.drawn[self._tried], streams("last run")
-        return user_history.after_trying(cohort, self._tried, drawn, self.settings, rng)
 
     def draw(self, streams: Streams) -> Group:
         n, m = self._counts
@@ -153,7 +116,7 @@ class Initial(_FromFile):
         group = self._group(streams("initial pool"), (np.arange(n), np.arange(m)), first)
         if self._whole and self._whole.cohort.listed is not None:
             group = _as_part_of(self._whole, group)
-        return replace(group, past=self._past)
+        return group
 
 
 class AddedDonors(Initial):
@@ -173,7 +136,7 @@ class AddedDonors(Initial):
             )
 
 
-class Resampled(_FromFile):
+class Resampled(FromFile):
     """Each arrival is a row of the file, drawn with replacement."""
 
     def __init__(
@@ -223,96 +186,6 @@ class Resampled(_FromFile):
         return rng.integers(rows, size=arrivals)
 
 
-class Replayed(_FromFile):
-    """Everyone comes, falls ill and leaves when the file says."""
-
-    def __init__(self, file: PoolFile, settings: Settings, notes: list[str]) -> None:
-        super().__init__(file, settings, notes)
-        notes += self._placement.notes_on_shares()
-        (arrival, departure), n = times_of(file, settings), len(file.patient_ids)
-        past = None
-        if file.records:
-            arrival, departure, past = user_history.replayed_times(file.records, settings)
-        assert file.stays is not None and file.donor_stays is not None
-        singles = file.cohort.single_donors.tolist()
-        names = np.array([*file.patient_ids, *(file.donor_ids[d] for d in singles)], object)
-        absent, late = departure < arrival, arrival > settings.periods
-        for who, why in (
-            (absent, "The file gives these no period in the pool"),
-            (late & ~absent, f"These arrive after period {settings.periods}"),
-        ):
-            if who.any() and file.records:  # A history's results name nobody outside its tables.
-                notes.append(f"{who.sum():,} of the file's people arrive after the last period.")
-            elif who.any():
-                notes.append(f"{why}, so they are left out: {some(names[who].tolist())}.")
-        rows = np.flatnonzero(~absent & ~late)
-        sides = rows[rows < n], rows[rows >= n]
-        self._rows = sides[0], sides[1] - n
-        self._arrival = arrival[sides[0]], arrival[sides[1]]
-        self._departure = departure[sides[0]], departure[sides[1]]
-        self._past = past and Past(*(column[sides[0]] for column in past))
-        self.size = len(rows)
-        if not len(sides[0]):
-            raise InputError(f"no patient arrives by period {settings.periods}. Add periods.")
-        away = [[p for p in file.stays.away[row] if p >= arrival[row]] for row in sides[0].tolist()]
-        self._spells = _spells(away)
-        if len(self._spells) and settings.unavailability.rate:
-            raise InputError("the file has its own spells of absence. Remove unavailability.rate.")
-        self.has_departures = bool((departure[:n] < NEVER).any())
-        notes += self._notes_on_departures()
-        if any(file.donor_stays.away[donor] for donor in singles):
-            notes.append("Non-directed donors stay available through their temporary departures.")
-        if any(file.cohort.donors.patient[donor] == patient for donor, patient in file.failing):
-            notes.append("A graft from a patient's own donor never fails at the last minute.")
-
-    def _notes_on_departures(self) -> Iterator[str]:
-        settings, drawn = self.settings, any(self.settings.departures.chances)
-        if self.file.records:
-            yield f"Dates became periods of {settings.period_days:g} days, from {settings.start}."
-            if drawn:
-                yield (
-                    "Departures that the file records are kept. Those who had an exchange or "
-                    "still wait leave at drawn times, after the last day that they were seen."
-                )
-            else:
-                yield (
-                    "Those who had an exchange or still wait never leave, which overstates "
-                    "transplants. Give departures.per_year, or remove [departures]."
-                )
-        elif self.has_departures:
-            yield (
-                "A departure in the file must be when the patient would have left without an "
-                "exchange. If it is the date of her transplant, the replay understates transplants "
-                "and favours whichever rule matches sooner: give 'outcome' and 'outcome_date' in "
-                "its place."
-            )
-            if drawn:
-                yield "Patients leave by [departures] or by the file, whichever comes first."
-
-    def draw(self, streams: Streams) -> Group:
-        group = self._group(streams("people"), self._rows, self._arrival, self._departure)
-        donor = {row: i for i, row in enumerate(group.cohort.donors.row.tolist())}
-        patient = {row: i for i, row in enumerate(group.cohort.patients.row.tolist())}
-        failing = {
-            (donor[d], patient[p]) for d, p in self.file.failing if d in donor and p in patient
-        }
-        return replace(group, spells=self._spells, failing=frozenset(failing), past=self._past)
-
-
-def times_of(file: PoolFile, settings: Settings) -> tuple[Ints, Ints]:
-    """The arrivals and the departures of the patients and then the single donors."""
-    if file.stays is None or file.donor_stays is None:
-        raise InputError(
-            f"arrivals.replay: {settings.arrivals.replay} has no arrival times. Add the column "
-            "'arrival', or use the file as arrivals.initial or arrivals.resample."
-        )
-    patients, donors, singles = file.stays, file.donor_stays, file.cohort.single_donors
-    return (
-        np.concatenate([patients.arrival, donors.arrival[singles]]),
-        np.concatenate([patients.departure, donors.departure[singles]]),
-    )
-
-
 _addresses = lru_cache(maxsize=3)(Addresses)
 
 
@@ -352,15 +225,3 @@ def _as_part_of(whole: PoolFile, group: Group) -> Group:
         listed=whole.cohort.listed,
     )
     return replace(group, cohort=cohort, drawn=whole.drawn)
-
-
-def _spells(away: list[list[int]]) -> Ints:
-    """Each run of consecutive periods, as the patient, its first period and its last."""
-    spells: list[list[int]] = []
-    for patient, periods in enumerate(away):
-        for period in periods:
-            if spells and spells[-1][0] == patient and spells[-1][2] == period - 1:
-                spells[-1][2] = period
-            else:
-                spells.append([patient, period, period])
-    return np.array(spells, np.int64).reshape(-1, 3)
