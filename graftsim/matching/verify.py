@@ -119,8 +119,3 @@ def _about(exchange: Exchange, patient: int, pool: Pool) -> dict[str, Any]:
         ):
             about[key] = " + ".join(Organ(organ).name.lower() for organ in these)
     return about
-
-
-def objection(cohort: Cohort, donor: int, patient: int) -> str | None:
-    unsized = faults.rules_of(cohort, Stage("", False, split=True))
-    return faults.FAULTS[faults.judged(faults.people_of(cohort), unsized, donor, patient)] or None
