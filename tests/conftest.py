@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from graftsim.cli import main
-from graftsim.matching.optimiser.engine.program import IntegerProgram
+from graftsim.matching.optimiser.graph import Graph
+from tests.oracles import random_pool
 
 
 class Outcome(NamedTuple):
@@ -16,7 +17,7 @@ class Outcome(NamedTuple):
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     """Put one kernel on disk, so that no command says that it is compiling."""
-    IntegerProgram(1, np.zeros((1, 1), np.int32)).matrix().column_totals(np.ones(1))
+    Graph(random_pool("lung", 2, np.random.default_rng(0)))
 
 
 @pytest.fixture

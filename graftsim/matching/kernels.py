@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
 from threading import Lock
@@ -16,7 +16,7 @@ import numpy as np
 
 from graftsim.matching.arrays import Indices
 
-COMPILING = "The optimiser is compiled on first use. That takes up to half a minute, once."
+COMPILING = "The optimiser is compiled on first use. That takes ten to twenty seconds, once."
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _uncompiled: list[Callable[..., Any]] = []
@@ -46,6 +46,8 @@ class _Trial:
     seconds_left: float
     on_loading: Callable[[], None]
     under_way: bool = False
+    calls: dict[Callable[..., Any], tuple[Any, ...]] = field(default_factory=dict)
+    """The latest arguments of each kernel that was called from outside the kernels."""
 
 
 _TRIAL: ContextVar[_Trial | None] = ContextVar("trial", default=None)
@@ -75,13 +77,30 @@ def kernel(function: _F) -> _F:
 
 
 @contextmanager
-def interpreted_at_first(seconds: float, on_loading: Callable[[], None]) -> Iterator[None]:
+def interpreted_at_first(seconds: float, on_loading: Callable[[], None]) -> Iterator[_Trial]:
     """Run kernels as plain Python this long. A small pool is cleared before numba would load."""
-    token = _TRIAL.set(_Trial(seconds, on_loading))
+    token = _TRIAL.set(trial := _Trial(seconds, on_loading))
     try:
-        yield
+        yield trial
     finally:
         _TRIAL.reset(token)
+
+
+def compile_share(work: Callable[[], None], share: int, shares: int) -> None:
+    """Compile one of so many shares of the kernels that this work calls, dealt largest first."""
+    from numba import typeof
+
+    with interpreted_at_first(math.inf, lambda: None) as trial:
+        work()
+    _hand_to_numba()
+    loads = [0] * shares
+    for function in sorted(trial.calls, key=lambda f: -len(f.__code__.co_code)):
+        lightest = loads.index(min(loads))
+        loads[lightest] += len(function.__code__.co_code)
+        if lightest == share:
+            function.__globals__[function.__name__].compile(
+                tuple(map(typeof, trial.calls[function]))
+            )
 
 
 def is_compiling() -> bool:
@@ -109,7 +128,7 @@ def doubled(rows: Indices) -> Indices:
 def _interpreted(function: Callable[..., Any], args: tuple[Any, ...], trial: _Trial) -> Any:
     if trial.under_way:
         return function(*args)
-    trial.under_way, start = True, time.process_time()
+    trial.under_way, trial.calls[function], start = True, args, time.process_time()
     try:
         with np.errstate(over="ignore"):  # Hashes wrap around on purpose.
             return function(*args)

@@ -37,3 +37,24 @@ def test_kernels_run_when_the_cache_has_no_room(tmp_path):
     )
     assert done.stdout == "False 42 True\n", done.stderr
     assert not list(tmp_path.glob("__pycache__/*.nbc"))
+
+
+AFTER_PRECOMPILING = """
+from numba.core import event
+import graftsim
+from graftsim.matching.precompiling import compile_on_cores
+
+compile_on_cores(2)
+with event.install_recorder("numba:compile") as compiled:
+    graftsim.run("lung", replications=3, jobs=1)
+print([each.data["dispatcher"] for _, each in compiled.buffer])
+"""
+
+
+@pytest.mark.slow
+def test_what_the_cores_compile_ahead_is_all_that_the_lung_study_needs(tmp_path):
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+    environment["NUMBA_CACHE_DIR"] = str(tmp_path)
+    command = [sys.executable, "-c", AFTER_PRECOMPILING]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
