@@ -1,7 +1,6 @@
 """Lexicographic objectives: each level is maximised among the optima of those before it."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -18,50 +17,20 @@ _REWARD = 4
 
 
 def maximise(
-    matrix: Matrix,
-    levels: Sequence[Floats],
-    noise: Floats,
-    spans: Sequence[float] = (),
-    clock: Clock = NO_CLOCK,
-) -> Solution:
-    """Maximise each level in turn. Each gives a whole-number gain to every column.
-
-    A later level's span must exceed the difference between any two solutions. `noise` adds less
-    than `NOISE` to any solution. It guides the choice among optima, and is not maximised exactly.
-    """
-    if not len(noise):
-        return Solution(noise, True, 0.0)
-    first = _first_level(matrix, levels[0], noise, clock)
-    if len(levels) == 1 or not first.proved:
-        return Solution(first.x, first.proved, first.upper_bound)
-
-    matrix, gain, clock = first.matrix, levels[0], clock.silent()
-    for level, span in zip(levels[1:], spans[1:], strict=True):
-        gain = gain * span + level
-    if np.abs(gain).max() <= _LARGEST_GAIN:
-        # Without this row, the LP would trade a fraction of a transplant for all the rest.
-        capped = matrix.with_row(levels[0], first.value) if first.is_count else matrix
-        rest = Search(capped, gain, noise, clock, first.x).run()
-        if rest.proved:
-            return Solution(rest.x, True, first.value)
-    x, proved, keep = first.x, True, first.worth_keeping(first.value)
-    for reached, level in pairwise(levels):
-        matrix = _holding(matrix, [reached], x)
-        x, highest = highs.maximise(matrix, level + noise, x, keep, clock)
-        proved = proved and highest < float(level @ x) + 1
-    return Solution(x, proved, first.value)
-
-
-def maximise_in_turn(
     matrix: Matrix, levels: Sequence[Floats], noise: Floats, clock: Clock = NO_CLOCK
 ) -> Solution:
-    """The same for levels that are too many to fit one number.
+    """Each level gives a whole-number gain to every column. `noise` adds less than `NOISE` to any
+    solution. It guides the choice among optima, and is not maximised exactly.
 
     Each level is maximised together with a modest reward for those before it. Whatever the reward,
     an optimum that keeps their values is the best of the solutions that do. If it trades some
     away, HiGHS takes over. Then the columns go that no solution as good could use.
     """
-    search = _first_level(matrix, levels[0], noise, clock)
+    if not len(noise):
+        return Solution(noise, True, 0.0)
+    search = Search(matrix, levels[0], noise, clock).run()
+    if not search.proved:
+        search.hand_to_highs()
     if not search.proved:
         return Solution(search.x, False, search.upper_bound)
     x, bound, gain = search.x.copy(), search.value, levels[0]
@@ -85,27 +54,15 @@ def maximise_in_turn(
         if not proved:
             open_columns = np.zeros(len(x), np.bool_)
             open_columns[columns] = _still_needed(search, x[columns])
-            held = _holding(matrix, earlier, x)
+            held = matrix
+            for before in earlier:
+                held = held.with_row(-before, -float(before @ x))
             x, highest = highs.maximise(held, level + noise, x, open_columns, clock)
             if highest >= float(level @ x) + 1:
                 return Solution(x, False, bound)
     return Solution(x, True, bound)
 
 
-def _first_level(matrix: Matrix, gain: Floats, noise: Floats, clock: Clock) -> Search:
-    search = Search(matrix, gain, noise, clock).run()
-    if not search.proved:
-        search.hand_to_highs()
-    return search
-
-
 def _still_needed(search: Search, x: Floats) -> Bools:
     """The search's columns that a solution as good as x could use."""
     return search.worth_keeping(float(search.gain @ x)) | (x > 0)
-
-
-def _holding(matrix: Matrix, levels: Sequence[Floats], x: Floats) -> Matrix:
-    """With rows that keep each level at least where x has it. Only HiGHS can solve such a one."""
-    for level in levels:
-        matrix = matrix.with_row(-level, -float(level @ x))
-    return matrix

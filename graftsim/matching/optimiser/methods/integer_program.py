@@ -39,9 +39,8 @@ def maximise(
 ) -> Solution:
     """Solve a program whose first rows are the graph's patients."""
     levels = objective.in_order([*map(matrix.column_totals, objective.by_patient)], by_graft)
-    spans = objective.spans() if len(levels) > 1 else ()
     noise = matrix.column_totals(objective.noise)
-    return lexicographic.maximise(matrix, levels, noise, spans, clock)
+    return lexicographic.maximise(matrix, levels, noise, clock)
 
 
 def solve_as_wholes(problem: Problem) -> Outcome:
@@ -57,7 +56,7 @@ def solve_as_wholes(problem: Problem) -> Outcome:
     best, (sets, _) = candidates.best_of_each_set(gains), candidates.sets
     matrix = IntegerProgram(len(graph) + len(graph.single_donors), sets).matrix()
     levels, noise = [gain[best] for gain in gains], matrix.column_totals(objective.noise)
-    x, optimal, bound = lexicographic.maximise_in_turn(matrix, levels, noise, problem.clock)
+    x, optimal, bound = lexicographic.maximise(matrix, levels, noise, problem.clock)
     chosen = candidates.only(best[x > 0])
     last_donors = chosen.last_donor[chosen.last_donor >= 0].tolist()
     return Outcome(grafts_in(chosen.donors, chosen.patients), optimal, bound, last_donors)
