@@ -60,6 +60,7 @@ class Search:
         self.is_count = self.largest < LARGEST_COUNT
         self.upper_bound = math.inf
         self.root_duals = np.zeros(len(matrix.limit))
+        self.lp = self._new_lp()
 
     @property
     def proved(self) -> bool:
@@ -79,6 +80,7 @@ class Search:
             if cut is None:
                 break
             self.matrix = cut
+            self.lp = self._new_lp()
         else:
             if not self._solve_root():
                 return self
@@ -106,9 +108,11 @@ class Search:
         self.value = float(self.gain @ self.x)
         self.upper_bound = max(self.value, min(self.upper_bound, float(np.floor(bound + 1e-6))))
 
+    def _new_lp(self) -> Simplex:
+        return Simplex(self.matrix, self.noisy.copy(), 1e-12 * (self.largest + 100))
+
     def _solve_root(self) -> bool:
         """Solve the LP, and say whether there is any point in branching."""
-        self.lp = Simplex(self.matrix, self.noisy.copy(), 1e-12 * (self.largest + 100))
         bound = self._solve_lp(math.inf, -math.inf)
         self.root_duals = self.lp.duals.copy()
         if bound is None:

@@ -43,12 +43,15 @@ def maximise(
         gain = _REWARD * np.abs(level[columns]).max() * gain + level
         if np.abs(gain[columns]).max() <= _LARGEST_GAIN:
             # Without this row, the LP would be rewarded for passing the earlier optima.
-            keep = _still_needed(search, x[columns])
+            last, keep = search, _still_needed(search, x[columns])
+            keep[last.lp.basic_columns()] = True
             capped = search.matrix.only(keep, search.gain, float(search.gain @ x[columns]))
             columns = columns[keep]
             if not len(columns):
                 break
-            search = Search(capped, gain[columns], noise[columns], clock, x[columns]).run()
+            search = Search(capped, gain[columns], noise[columns], clock, x[columns])
+            search.lp.start_from(last.lp, keep, last.gain)
+            search.run()
             if all(before[columns] @ search.x == before @ x for before in earlier):
                 x[columns], proved = search.x, search.proved
         if not proved:

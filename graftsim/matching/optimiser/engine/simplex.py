@@ -58,6 +58,21 @@ class Simplex:
         self.basis[~slack] = kept.cumsum()[self.basis[~slack]] - 1
         self.matrix, self.gain, self.working = matrix, gain, np.arange(len(gain))
 
+    def start_from(self, other: "Simplex", kept: Bools, new_row: Floats) -> None:
+        """Take over the basis of an LP, if ours has these of its columns, and one more row."""
+        height, in_basis = len(other.basis), np.append(new_row, 0 * other.duals)[other.basis]
+        room = self.matrix.limit[-1] - in_basis @ other.values
+        inverse = other._inverse[: np.count_nonzero(other._pivoted >= 0)]
+        if other.failed or room < -1e-3 or len(inverse) > len(self._inverse):
+            return
+        numbers = np.append(kept.cumsum() - 1, self.basis[:height])
+        self.basis[:height], self._pivoted[:height] = numbers[other.basis], other._pivoted
+        self.values[:height], self.values[height] = other.values, max(room, 1e-8)
+        self._inverse[: len(inverse), :height] = inverse
+        self._inverse[: len(inverse), height] = -(inverse @ in_basis)
+        if not self.all_working:
+            self.working = numbers[other.working[kept[other.working]]]
+
     def basic_columns(self) -> Ints:
         return self.basis[self.basis < len(self.gain)]
 
