@@ -49,13 +49,10 @@ def attempt(matrix: Matrix, gain: Floats, noise: Floats, columns: int, nodes: in
 class Search:
     """Branch and bound on one LP basis. A variable is fixed by a reward or a penalty."""
 
-    def __init__(
-        self, matrix: Matrix, gain: Floats, noise: Floats, clock: Clock, x: Floats | None = None
-    ) -> None:
+    def __init__(self, matrix: Matrix, gain: Floats, noise: Floats, clock: Clock) -> None:
         self.matrix, self.gain, self.noise, self.clock = matrix, gain, noise, clock
         self.noisy = gain + noise
-        self.x = np.zeros(len(gain)) if x is None else x
-        self.value = 0.0 if x is None else float(gain @ x)
+        self.x, self.value = np.zeros(len(gain)), 0.0
         self.largest = max(float(np.abs(gain).max()), 1.0)
         self.is_count = self.largest < LARGEST_COUNT
         self.upper_bound = math.inf

@@ -19,40 +19,43 @@ _REWARD = 4
 def maximise(
     matrix: Matrix, levels: Sequence[Floats], noise: Floats, clock: Clock = NO_CLOCK
 ) -> Solution:
-    """Each level gives a whole-number gain to every column. `noise` adds less than `NOISE` to any
-    solution. It guides the choice among optima, and is not maximised exactly.
+    """Each level gives a whole-number gain to every column.
 
-    Each level is maximised together with a modest reward for those before it. Whatever the reward,
-    an optimum that keeps their values is the best of the solutions that do. If it trades some
-    away, HiGHS takes over. Then the columns go that no solution as good could use.
+    Each is maximised together with a modest reward for those before it. Whatever the reward, an
+    optimum that keeps their values is the best of the solutions that do. If it trades some away,
+    HiGHS takes over. Then the columns go that no solution as good could use.
+
+    `noise` adds less than `NOISE` to any solution, and guides the choice among optima. It costs
+    many pivots, so of the levels that our own search takes, only the last has it.
     """
     if not len(noise):
         return Solution(noise, True, 0.0)
-    search = Search(matrix, levels[0], noise, clock).run()
+    levels = [levels[0], *filter(np.any, levels[1:])]
+    gains = _with_rewards(levels)
+    guides = [*[0 * noise] * (len(gains) - 1), noise]
+    search = Search(matrix, levels[0], guides[0], clock).run()
     if not search.proved:
         search.hand_to_highs()
     if not search.proved:
         return Solution(search.x, False, search.upper_bound)
-    x, bound, gain = search.x.copy(), search.value, levels[0]
+    x, bound = search.x.copy(), search.value
     columns, clock = np.arange(len(x)), clock.silent()
 
     for rank, level in enumerate(levels[1:], 1):
-        if not level[columns].any():
-            continue
         earlier, proved = levels[:rank], False
-        gain = _REWARD * np.abs(level[columns]).max() * gain + level
-        if np.abs(gain[columns]).max() <= _LARGEST_GAIN:
-            # Without this row, the LP would be rewarded for passing the earlier optima.
+        if rank < len(gains):
             last, keep = search, _still_needed(search, x[columns])
             keep[last.lp.basic_columns()] = True
-            capped = search.matrix.only(keep, search.gain, float(search.gain @ x[columns]))
+            # Without this row, the LP would be rewarded for passing the earlier optima.
+            capped = last.matrix.only(keep, last.gain, float(last.gain @ x[columns]))
             columns = columns[keep]
             if not len(columns):
                 break
-            search = Search(capped, gain[columns], noise[columns], clock, x[columns])
+            search = Search(capped, gains[rank][columns], guides[rank][columns], clock)
             search.lp.start_from(last.lp, keep, last.gain)
             search.run()
-            if all(before[columns] @ search.x == before @ x for before in earlier):
+            is_better = search.value >= search.gain @ x[columns]
+            if is_better and all(each[columns] @ search.x == each @ x for each in earlier):
                 x[columns], proved = search.x, search.proved
         if not proved:
             open_columns = np.zeros(len(x), np.bool_)
@@ -64,6 +67,17 @@ def maximise(
             if highest >= float(level @ x) + 1:
                 return Solution(x, False, bound)
     return Solution(x, True, bound)
+
+
+def _with_rewards(levels: Sequence[Floats]) -> list[Floats]:
+    """Each level with its reward for those before it, as far as the numbers stay small enough."""
+    gains = [levels[0]]
+    for level in levels[1:]:
+        gain = _REWARD * np.abs(level).max() * gains[-1] + level
+        if np.abs(gain).max() > _LARGEST_GAIN:
+            break
+        gains.append(gain)
+    return gains
 
 
 def _still_needed(search: Search, x: Floats) -> Bools:

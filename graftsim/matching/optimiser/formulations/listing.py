@@ -38,11 +38,11 @@ def list_exchanges(
     graph: Graph,
     size: int,
     *,
-    including: Ints | Bools | None = None,
+    including: Bools | None = None,
     effort: int | None = None,
     clock: Clock = NO_CLOCK,
 ) -> Listing:
-    """The exchanges of up to `size` patients, or those with a member among `including`.
+    """The exchanges of up to `size` patients, or those with a member marked in `including`.
 
     The list is left incomplete when the clock runs out, or after `effort` steps.
     """
@@ -53,7 +53,7 @@ def list_exchanges(
         return Listing(np.empty((0, 2), np.int32), False)
     roots = left = graph.able
     if including is not None:
-        roots = roots[including[roots] if including.dtype == bool else np.isin(roots, including)]
+        roots = roots[including[roots]]
     roots, is_whole_pool = _in_quickest_order(graph, roots, size), len(roots) == len(left)
     no_surplus = np.zeros(len(graph)), 0.0
     parts, listed, steps = [np.empty((0, max(size, 2)), np.int32)], 0, 0
