@@ -38,6 +38,7 @@ def lung_registry(path, patients):
     return path
 
 
+@pytest.mark.slow
 def test_a_small_pool_is_cleared_without_numba_as_it_is_with_it(cli, tmp_path):
     files = [
         *sorted(EXAMPLES.glob("*_registry.csv")),
@@ -50,6 +51,7 @@ def test_a_small_pool_is_cleared_without_numba_as_it_is_with_it(cli, tmp_path):
     assert done.stdout == "".join(cli("match", path, "--json").out for path in files)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C is not a signal there")
 def test_a_long_match_shows_its_progress_and_ctrl_c_keeps_the_best(tmp_path):
     pool = lung_registry(tmp_path / "lung.csv", 900)

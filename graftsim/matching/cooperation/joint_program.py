@@ -114,7 +114,7 @@ class JointProgram(IntegerProgram):
             chain = limits.chain if limits.chain < np.count_nonzero(graph.paired) else inf
         second = graph.pool.second_choice
         written = Formulation(
-            graph, exchanges, chain, None if second is None else -1.0 * second[None]
+            graph, exchanges, chain, None if second is None else np.where(second[None], -1.0, 0.0)
         )
         if self.width + written.program.width > MAX_COLUMNS:
             raise TooLargeError(

@@ -199,13 +199,14 @@ def _distinct_sets(starter: Ints, patients: Indices, people: int) -> tuple[Indic
             free[members[row, place] + 2] += 1
         for person in range(people):
             free[person + 1] += free[person]
-        for row in order:
+        for k in range(count):
+            row = order[k]
             spare[free[members[row, place] + 1]] = row
             free[members[row, place] + 1] += 1
         order, spare = spare, order
     sets, set_of, found = np.empty((count, width), np.int32), spare, 0
-    for row in order:
-        is_new = found == 0
+    for k in range(count):
+        row, is_new = order[k], found == 0
         for place in range(width):
             sets[found, place] = members[row, place]
             is_new = is_new or sets[found - 1, place] != members[row, place]

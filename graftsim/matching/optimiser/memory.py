@@ -1,8 +1,11 @@
 """What one match run leaves the next: the patients among whom there is no exchange.
 
 Once an optimum is taken out, every exchange must include someone who is new or has returned, so
-only theirs are listed. That holds whether or not the optimum was carried out.
+only theirs are listed. That holds whether or not the optimum was carried out. A `rule` says
+which exchanges are meant, such as by their largest size.
 """
+
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -11,13 +14,13 @@ from graftsim.matching.optimiser.grafts import Grafts
 from graftsim.matching.pool import Pool
 
 
-def fresh_patients(pool: Pool, size: float) -> Bools | None:
+def fresh_patients(pool: Pool, rule: Hashable) -> Bools | None:
     """Those who were not left over last time, or None if nothing is remembered."""
-    cohort, was_left = (pool.memory or {}).get((pool.stage, size), (None, None))
+    cohort, was_left = (pool.memory or {}).get((pool.stage, rule), (None, None))
     return ~was_left[pool.patients] if cohort is pool.cohort else None
 
 
-def remember_those_left(pool: Pool, size: float, grafts: Grafts) -> None:
+def remember_those_left(pool: Pool, rule: Hashable, grafts: Grafts) -> None:
     """These grafts must leave no exchange among the others."""
     if pool.memory is None or pool.barred:
         return  # The next pool may not bar the same grafts.
@@ -25,4 +28,4 @@ def remember_those_left(pool: Pool, size: float, grafts: Grafts) -> None:
     is_left[pool.patients] = True
     for _, patient in grafts:
         is_left[pool.patients[patient]] = False
-    pool.memory[pool.stage, size] = pool.cohort, is_left
+    pool.memory[pool.stage, rule] = pool.cohort, is_left

@@ -10,6 +10,7 @@ from graftsim.matching.optimiser.engine.program import IntegerProgram
 from graftsim.matching.optimiser.formulations.listing import list_exchanges
 from graftsim.matching.optimiser.grafts import grafts_within
 from graftsim.matching.optimiser.graph import Graph, from_bits
+from graftsim.matching.optimiser.memory import fresh_patients, remember_those_left
 from graftsim.matching.optimiser.methods import blossom, integer_program
 from graftsim.matching.optimiser.methods.problem import Outcome
 from graftsim.matching.optimiser.objective import Objective
@@ -26,14 +27,16 @@ def optimise_slk(pool: Pool, *, integrated: bool, priority: str = "random") -> M
     objective = Objective(pool, priority=priority)
     if not len(pool):
         return Matching(optimal=True, bound=0.0)
-    graph = Graph(pool)
-    pairs, complete = _pairs(graph, integrated)
+    graph, regime = Graph(pool), "integrated" if integrated else "isolated"
+    pairs, complete = _pairs(graph, integrated, fresh_patients(pool, regime))
     halves = _halves(graph) if integrated else []
     if halves and len(halves[0]):
         method, outcome = "cycle-formulation", _with_triples(graph, objective, pairs, halves)
     else:
         method, outcome = "blossom", blossom.among(graph, objective, pairs, chains=False)
     outcome = outcome if complete else Outcome(outcome.grafts, optimal=False)
+    if outcome.optimal and objective.counts_everyone:
+        remember_those_left(pool, regime, outcome.grafts)
     return matching_of(graph, objective, outcome, method)
 
 
@@ -47,8 +50,9 @@ def in_some_slk_exchange(pool: Pool, *, integrated: bool) -> Bools:
     return found
 
 
-def _pairs(graph: Graph, integrated: bool) -> tuple[Indices, bool]:
-    pairs, complete = list_exchanges(graph, 2, clock=Clock.until(graph.pool.deadline))
+def _pairs(graph: Graph, integrated: bool, fresh: Bools | None = None) -> tuple[Indices, bool]:
+    clock = Clock.until(graph.pool.deadline)
+    pairs, complete = list_exchanges(graph, 2, including=fresh, clock=clock)
     kinds = graph.pool.kind[pairs]
     return pairs if integrated else pairs[kinds[:, 0] == kinds[:, 1]], complete
 

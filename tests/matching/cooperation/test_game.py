@@ -151,6 +151,7 @@ def check_against_brute_force(joint, rng):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stage", "size", "chain", "own_limits"),
     [
@@ -194,6 +195,7 @@ def test_a_sample_of_the_exchanges_is_trusted_only_where_it_cannot_be_bettered(m
         )
 
 
+@pytest.mark.slow
 def test_swaps_are_exact_in_graphs_with_odd_cycles():
     rng = np.random.default_rng(1)
     for _ in range(40):

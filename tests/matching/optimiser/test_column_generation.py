@@ -40,6 +40,7 @@ def priced(request, monkeypatch):
         monkeypatch.setattr(search, "LARGEST_PART", 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", STAGES)
 def test_every_level_is_exact(stage, priced):
     for pool, rng in pools(stage, 10, 80, most=6):
@@ -67,6 +68,7 @@ def test_weights_of_either_sign(stage, priced):
         assert checked(pool, 4, weights=weights, **GENERATED).bound == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "chain"), [(2, 6), (3, 4), (5, 2)])
 def test_sparse_pools_with_long_cycles_or_chains(size, chain, priced):
     rng = np.random.default_rng([size, chain])
@@ -103,6 +105,7 @@ def test_narrowing_keeps_all_that_loses_no_more_than_the_bound_can_spare(stage):
                 assert frozenset(people) in kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("chain", "method"), [(5, "column-generation"), (3, "cycle-formulation"), (8, "relaxed-limits")]
 )

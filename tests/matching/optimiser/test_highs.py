@@ -42,6 +42,7 @@ for name in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [("theirs", "ours", "theirs"), ("ours", "theirs", "ours")])
 def test_a_user_may_solve_on_two_threads_before_and_after(order):
     done = subprocess.run([sys.executable, "-c", PROGRAM, *order], capture_output=True, text=True)

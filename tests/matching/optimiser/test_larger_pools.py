@@ -43,6 +43,7 @@ def thinned(pool, rng, share):
     return replace(pool, cohort=replace(pool.cohort, listed=listed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", STAGES)
 def test_exchanges_of_three_past_one_word_of_patients(stage, monkeypatch):
     rng = np.random.default_rng(list(STAGES).index(stage))
@@ -55,6 +56,7 @@ def test_exchanges_of_three_past_one_word_of_patients(stage, monkeypatch):
         assert (matching.optimal, matching.bound) == (True, best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "chain"), [(2, "unlimited"), (3, "unlimited"), (2, 6), (4, 5)])
 def test_long_chains_in_sparse_pools(size, chain):
     rng = np.random.default_rng(size)
@@ -83,6 +85,19 @@ def test_the_liver_kidney_regimes(integrated):
     assert shapes == {(k, k), (s, s), (v, v), *[(k, s), (s, v), (k, s, v)] * integrated}
 
 
+@pytest.mark.parametrize("integrated", [False, True])
+def test_the_regimes_need_to_list_only_the_swaps_of_newcomers(integrated):
+    everyone, memory = random_pool("liver-kidney", 60, np.random.default_rng(8)), {}
+    present = np.zeros(60, bool)
+    for first in range(0, 60, 6):
+        present[first : first + 6] = True
+        pool = everyone.only(present)
+        matching = optimise_slk(replace(pool, memory=memory), integrated=integrated)
+        assert matching.bound == optimise_slk(pool, integrated=integrated).bound
+        present[matching.patients] = False
+    assert memory and not present.all()
+
+
 def test_blossoms_with_weights_of_either_sign():
     rng = np.random.default_rng(4)
     for trial in range(300):
@@ -99,6 +114,7 @@ def test_blossoms_with_weights_of_either_sign():
         assert weights[covered].sum() == sum(weights[u] + weights[v] for u, v in theirs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inverse", [simplex.MAX_INVERSE, 200])
 def test_packings_with_a_gap_above_the_optimum(inverse, monkeypatch):
     monkeypatch.setattr(simplex, "MAX_INVERSE", inverse)

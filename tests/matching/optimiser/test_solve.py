@@ -168,6 +168,7 @@ def test_the_method_is_recorded(stage, patients, options, method):
     assert optimise(pool, **options).method == method
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, "unlimited"])
 @pytest.mark.parametrize("stage", STAGES)
 def test_the_search_agrees_with_highs_on_larger_pools(stage, size, monkeypatch):
@@ -252,6 +253,7 @@ def test_a_list_past_its_limit_is_refused(limit, monkeypatch):
         listing.list_exchanges(Graph(random_pool("lung", 40, np.random.default_rng(0))), 3)
 
 
+@pytest.mark.slow
 def test_a_list_far_past_its_limit_is_refused_from_a_sample(monkeypatch):
     grow, listed = listing._grow, []
     monkeypatch.setattr(listing, "_grow", lambda *a: listed.append(grow(*a)) or listed[-1])

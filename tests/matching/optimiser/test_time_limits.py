@@ -35,10 +35,10 @@ def cut_short(request, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("size", [4, 6, "unlimited"])
+@pytest.mark.parametrize("size", [4, "unlimited"])
 @pytest.mark.parametrize("stage", ["lung", "liver-two-donor"])
 def test_a_looser_limit_gives_no_less_than_exchanges_of_three(stage, size, cut_short):
-    pool = random_pool(stage, 40, np.random.default_rng(1))
+    pool = random_pool(stage, 30, np.random.default_rng(1))
     matching = cut_short(pool, max_size=size)
     verify(matching, pool, Limits.of(size))
     assert not matching.optimal

@@ -72,7 +72,7 @@ def chains_by_donor(
     A row holds the donor who gives to the waiting list, and then donor, patient, donor...
     """
     rows = _chains(suits, first, paired, min(length, len(paired)), most)
-    longest = np.count_nonzero(rows[-1:, 2::2] >= 0)
+    longest = int((rows[-1:, 2::2] >= 0).sum())
     return rows[:, : 1 + 2 * max(longest, 1)] if len(rows) <= most else None
 
 
