@@ -1,7 +1,7 @@
 """Sparse kidney pools with long cycles and chains, against kep_solver 4.0.2 at its best setting.
 
-Neither tool is timed while it starts or reads the file, and both are timed in CPU seconds. A peer
-that does not finish counts at its limit. GRAFTSIM_PUBLIC_POOLS adds three cases from that folder.
+Both tools are timed in CPU seconds: the solve alone, and the whole process. A peer that does not
+finish counts at its limit. GRAFTSIM_PUBLIC_POOLS adds three cases from that folder.
 """
 
 import os
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.harness import Figure, duration
-from benchmarks.peers import cpu_timed, kep_solver
+from benchmarks.peers import cpu_timed, kep_solver, match_process_seconds
 from graftsim.clearing.match import match_pool
 from graftsim.environment.populations.calibration_files import find_calibration
 from graftsim.formats.exchange_tools.kep_out import write_pool
@@ -68,9 +68,9 @@ def measure() -> Iterator[Figure]:
                 cleared(case)  # loads the compiled code
             seconds, best = cleared(case)
             hurried = cleared(case, TIME_LIMIT)[1] if seconds > TIME_LIMIT / 10 else best
-            against, peer_seconds = peer(case, best, seconds)
-            ours.append(seconds)
-            theirs.append(peer_seconds)
+            against, peer_seconds, peer_process = peer(case, best, seconds)
+            ours.append((seconds, match_process_seconds(*case)))
+            theirs.append((peer_seconds, peer_process))
             yield Figure(
                 f"{case.path.stem}, cycles of {case.max_size}, chains of {case.max_chain}: {best}",
                 f"{duration(seconds)}; {hurried} with `--time-limit {TIME_LIMIT}`",
@@ -78,13 +78,15 @@ def measure() -> Iterator[Figure]:
                 "no slower; within 2%",
                 not seconds > peer_seconds and hurried >= 0.98 * best,
             )
-    mean, what = geometric_mean(ours), f"Geometric mean of the {len(ours)}"
-    if np.isnan(theirs).any():
-        yield Figure(what, duration(mean))
-    else:
-        ratio = geometric_mean(theirs) / mean
-        against = f"{duration(ratio * mean)} ({ratio:.0f}×)"
-        yield Figure(what, duration(mean), against, "5×", ratio >= 5)
+    for column, scope in enumerate(("the solve alone", "whole processes")):
+        mean = geometric_mean(times[column] for times in ours)
+        what = f"Geometric mean of the {len(ours)}, {scope}"
+        if np.isnan(theirs).any():
+            yield Figure(what, duration(mean))
+        else:
+            ratio = geometric_mean(times[column] for times in theirs) / mean
+            against = f"{duration(ratio * mean)} ({ratio:.1f}×)"
+            yield Figure(what, duration(mean), against, "5×", ratio >= 5)
 
 
 def cleared(case: Case, time_limit: float | None = None) -> tuple[float, int]:
@@ -98,13 +100,14 @@ def cleared(case: Case, time_limit: float | None = None) -> tuple[float, int]:
     return seconds, result.transplants
 
 
-def peer(case: Case, best: int, ours: float) -> tuple[str, float]:
-    """What kep_solver took, in words and in seconds. GRAFTSIM_NO_PEERS leaves it out."""
+def peer(case: Case, best: int, ours: float) -> tuple[str, float, float]:
+    """What kep_solver took: in words, to solve, and in all. GRAFTSIM_NO_PEERS leaves it out."""
     if os.environ.get("GRAFTSIM_NO_PEERS"):
-        return "", np.nan
+        return "", np.nan, np.nan
     run = kep_solver("solve", *case, limit=PEER_LIMIT)
     if run is None:
-        return f"unfinished after {PEER_LIMIT} s ({PEER_LIMIT / ours:.0f}×)", PEER_LIMIT
+        return f"unfinished after {PEER_LIMIT} s ({PEER_LIMIT / ours:.0f}×)", PEER_LIMIT, PEER_LIMIT
     if run.transplants != best:
         raise RuntimeError(f"{case}: {best} transplants against {run.transplants}.")
-    return f"{duration(run.cpu_seconds)} ({run.cpu_seconds / ours:.0f}×)", run.cpu_seconds
+    words = f"{duration(run.cpu_seconds)} ({run.cpu_seconds / ours:.0f}×)"
+    return words, run.cpu_seconds, run.process_seconds

@@ -18,6 +18,7 @@ POOLS = (  # the market, patients, max_size, and the time limit: the target, if 
     ("kidney", 2_048, 3, 60),
     ("kidney", 5_000, 3, 300),
     ("kidney", 10_000, 3, 300),
+    ("lung", 250, 4, 60),
     ("lung", 1_000, 4, 60),
 )
 _PEOPLE = {
@@ -27,7 +28,7 @@ _PEOPLE = {
 
 
 def measure() -> Iterator[Figure]:
-    cleared("kidney", 800, 3, 60), cleared("lung", 250, 4, 60)  # compiles the kernels
+    cleared("kidney", 800, 3, 60), cleared("lung", 400, 4, 5)  # compiles the kernels
     for market, patients, max_size, limit in POOLS:
         usage = measured(sys.executable, "-m", __name__, market, patients, max_size, limit)
         seconds, transplants, bound = json.loads(usage.output)

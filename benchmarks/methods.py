@@ -15,13 +15,13 @@ from graftsim.matching.pool import Pool
 PATIENCE = 10
 """A rival is stopped after so many times as long, or after ten seconds if that is more."""
 POOLS = (  # what `drawn_pool` takes, max_size and max_chain
-    (("lung", 30), 3, None),
+    (("lung", 40), 3, None),
     (("kidney", 600), 2, None),
     (("kidney", 300, 15), "unlimited", None),
     (("kidney", 250, 25, "uk-2022"), 3, 12),
     (("kidney", 200, 10, "uk-2022"), 3, "unlimited"),
     (("kidney", 200, 10), 8, 25),
-    (("lung", 250), 3, None),
+    (("lung", 250), 4, None),
     (("lung", 100), "unlimited", None),
 )
 

@@ -32,7 +32,7 @@ name = "cooperative"
 rule = "balanced"
 priority = "hard-to-match"
 """
-SECONDS_BEFORE_CTRL_C = (15, 25)
+SECONDS_BEFORE_CTRL_C = (10, 20)
 
 
 def measure() -> Iterator[Figure]:
@@ -50,12 +50,13 @@ def _stopped(seconds: float) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "joint.toml").write_text(JOINT_RUN)
         command = [sys.executable, "-m", "graftsim", "run", "joint.toml", "--jobs", "1"]
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # or a background job ignores it
         with subprocess.Popen(command, cwd=scratch, stderr=subprocess.PIPE, text=True) as child:
             time.sleep(seconds)
             start = time.monotonic()
             child.send_signal(signal.SIGINT)
             errors = child.communicate()[1]
-        if child.returncode != 128 + signal.SIGINT:
+        if "interrupted" not in errors or child.returncode != 1:
             raise RuntimeError(f"It ended with status {child.returncode}:\n{errors}")
         return time.monotonic() - start
 

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 import psutil
 
-from benchmarks.harness import peer_python
+from benchmarks.harness import graftsim, peer_python
 
 _T = TypeVar("_T")
 
@@ -24,6 +24,8 @@ class PeerRun(NamedTuple):
     transplants: int
     cpu_seconds: float
     """With those of its solver's process."""
+    process_seconds: float
+    """CPU seconds again, with starting Python and reading the file."""
     levels: list[float]
     """The optimum of each objective, for the task `uk`."""
 
@@ -78,3 +80,10 @@ def cpu_timed(work: Callable[[], _T]) -> tuple[float, _T]:
     start = time.process_time()
     result = work()
     return time.process_time() - start, result
+
+
+def match_process_seconds(path: Path, max_size: int, max_chain: int) -> float:
+    """Our own side of a comparison of whole processes: the CPU seconds of `graftsim match`."""
+    before = sum(os.times()[2:4])
+    graftsim("match", path, "--max-size", max_size, "--max-chain", max_chain, "--json")
+    return sum(os.times()[2:4]) - before

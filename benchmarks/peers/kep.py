@@ -66,4 +66,5 @@ if __name__ == "__main__":
     work = {"solve": solve, "uk": uk, "simulate": simulate}[task]
     transplants, levels = work(pool, *map(int, numbers))
     times = {"seconds": time.perf_counter() - start, "cpu_seconds": cpu_seconds() - cpu_start}
+    times["process_seconds"] = cpu_seconds()
     print(json.dumps({**times, "transplants": transplants, "levels": levels}))

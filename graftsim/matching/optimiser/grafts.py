@@ -39,14 +39,16 @@ def grafts_along(graph: Graph, givers: Ints, takers: Ints, scores: Floats | None
     return grafts
 
 
-def arc_scores(graph: Graph, scores: Floats) -> Floats:
-    """[level, giver, patient]: the scores of the best donor for each of `Graph.arcs`."""
-    best = np.full((len(scores), *graph.arcs.shape), -np.inf)
-    giver = np.append(graph.owner[: graph.first[-1]], np.arange(len(graph), len(graph.arcs)))
-    in_the_running = graph.suits
+def arc_scores(graph: Graph, scores: Floats, givers: Ints, takers: Ints) -> Floats:
+    """[level, arc]: the scores of the best donor for each of these `Graph.arcs`."""
+    first = np.append(graph.first, graph.single_donors + 1)
+    start, end = first[givers], first[givers + 1]
+    donors = np.minimum(start + np.arange((end - start).max(initial=1))[:, None], end - 1)
+    in_the_running, best = graph.suits[donors, takers], np.empty((len(scores), len(givers)))
     for level, most in zip(scores, best, strict=True):
-        np.maximum.at(most, giver, np.where(in_the_running, level, -np.inf))
-        in_the_running = in_the_running & (level == most[giver])
+        values = np.where(in_the_running, level[donors, takers], -np.inf)
+        most[:] = values.max(axis=0)
+        in_the_running &= values == most
     return best
 
 

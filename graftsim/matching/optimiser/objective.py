@@ -143,10 +143,10 @@ def second_choices_spared(pool: Pool) -> OverPatients | OverGrafts | None:
     """Each second choice in an exchange counts -1, and each fallback that is avoided counts 1."""
     if (second := pool.second_choice) is None:
         return None
-    spared = pool.second_fallback.astype(np.float64)
+    spared = pool.second_fallback
     if second.any():
-        return OverGrafts("second choices", spared * pool.suits - second)
-    return OverPatients("second choices", spared) if spared.any() else None
+        return OverGrafts("second choices", np.subtract(spared & pool.suits, second, dtype=float))
+    return OverPatients("second choices", spared.astype(float)) if spared.any() else None
 
 
 def as_whole_numbers(values: Floats, digits: int = DIGITS) -> tuple[Floats, float]:

@@ -63,9 +63,11 @@ def test_work_that_hears_no_clock_is_left_behind():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C is not a signal there")
-def test_ctrl_c_stops_highs_itself(monkeypatch):
+def test_ctrl_c_stops_highs_itself(monkeypatch, request):
     """No solver proves a random packing of this size in hours."""
     monkeypatch.setattr(highs, "_PATIENCE", 600)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     rng = np.random.default_rng(3)
     sets = np.array([rng.choice(150, 6, replace=False) for _ in range(900)], np.int32)
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()

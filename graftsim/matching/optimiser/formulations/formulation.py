@@ -51,7 +51,7 @@ class Formulation:
         if flow:
             totals[:, flow.graft_columns] = scores[:, *flow.grafts.T]
         if arcs:
-            totals[:, arcs.columns] = arc_scores(graph, scores)[:, arcs.givers, arcs.takers]
+            totals[:, arcs.columns] = arc_scores(graph, scores, arcs.givers, arcs.takers)
         return list(totals)
 
     def exchanges_in(self, x: Floats) -> Indices:

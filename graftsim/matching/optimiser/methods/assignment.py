@@ -19,8 +19,7 @@ def applies(problem: Problem) -> bool:
     graph = problem.graph
     if problem.size < math.inf or problem.chain not in (None, math.inf) or not graph.one_graft_each:
         return False
-    gain = _gain(problem)
-    return bool(np.abs(gain).max(initial=0, where=np.isfinite(gain)) * len(graph) <= _LARGEST_TOTAL)
+    return bool(np.abs(_gain(problem)).max(initial=0) * len(graph) <= _LARGEST_TOTAL)
 
 
 def solve(problem: Problem) -> Outcome:
@@ -32,8 +31,11 @@ def solve(problem: Problem) -> Outcome:
 def _gain(problem: Problem) -> Floats:
     """The levels as one number for each patient, or for each of `Graph.arcs`."""
     graph, objective, gain = problem.graph, problem.objective, np.zeros(len(problem.graph))
-    by_arc = [] if objective.scores is None else list(arc_scores(graph, objective.scores))
-    levels = objective.in_order(objective.by_patient, by_arc)
+    by_arc = np.zeros((0, *graph.arcs.shape))
+    if objective.scores is not None:
+        by_arc, arcs = np.zeros((len(objective.scores), *graph.arcs.shape)), graph.arcs.nonzero()
+        by_arc[:, *arcs] = arc_scores(graph, objective.scores, *arcs)
+    levels = objective.in_order(objective.by_patient, list(by_arc))
     for level, span in zip(levels, objective.spans(), strict=True):
         gain = gain * span + level
     return gain
