@@ -152,7 +152,9 @@ class Pool:
             )
         people, second, fallback = (self.donors, self.patients), None, None
         if self.stage.second_choice:
-            suits, second, fallback = with_second_choices(self.cohort, self.stage, *people)
+            suits, second, fallback = with_second_choices(
+                self.cohort, self.stage, *people, self.owner
+            )
         elif self.outlook:
             suits = remembered_suits(self.cohort, self.stage, *people)
         else:

@@ -128,38 +128,31 @@ def is_second_choice(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints)
 
 
 def with_second_choices(
-    cohort: Cohort, stage: Stage, donors: Ints, patients: Ints
+    cohort: Cohort, stage: Stage, donors: Ints, patients: Ints, owner: Ints
 ) -> tuple[Bools, Bools, Bools]:
     """The [donor, patient] grafts that may be made, the second choices among them, and the
-    patients whose fallback is one."""
+    patients whose fallback is one. `owner` is `Pool.owner`."""
     d, p = cohort.donors, cohort.patients
-    owner = d.patient[donors]
     liver = bool(d.willing.any())
     if liver:
         suits = suit_matrix(replace(cohort, by_size=False), stage, donors, patients)
         second = d.size[donors, None] < p.size[patients]
         possible = (d.right_lobe[donors] * d.willing[donors])[:, None] >= p.size[patients]
         if stage.one_donor_only:
-            possible &= (cohort.donor_count[owner, None] == 1) & (cohort.donor_count[patients] == 1)
+            has_one = cohort.donor_count[patients] == 1
+            possible &= has_one[owner, None] & has_one
     else:
         suits = suit_matrix(replace(cohort, by_blood=False), stage, donors, patients)
         second = ~blood_suits(np.arange(4)[:, None], p.blood[patients])[d.blood[donors]]
         possible = p.desensitisable[patients]
     suits &= ~second | possible
-    second &= suits
 
-    # A bridge donor's patient is in no pool.
-    rows = np.flatnonzero(np.isin(owner, patients))
-    columns = patients.searchsorted(owner[rows])
+    rows = np.flatnonzero(owner >= 0)
+    own = rows, owner[rows]
     served, served_first = np.zeros((2, len(patients)), np.bool_)
-    served[columns[suits[rows, columns]]] = True
-    served_first[columns[suits[rows, columns] & ~second[rows, columns]]] = True
-    if liver:
-        spared = np.zeros((len(donors), 1), np.bool_)
-        spared[rows, 0] = served[columns]
-    else:
-        spared = served
-    suits &= ~(second & spared)
+    served[own[1][suits[own]]] = True
+    served_first[own[1][suits[own] & ~second[own]]] = True
+    suits &= ~(second & (served[owner, None] if liver else served))
     return suits, second & suits, served & ~served_first
 
 
