@@ -38,6 +38,7 @@ def with_new_failures(history, rng):
         ("lung", {"per_period": 45}, 0.1),
     ],
 )
+@pytest.mark.slow
 def test_over_many_draws_of_one_pools_failures(market, arrivals, failure, recourse):
     surgery = {"crossmatch_failure": failure, "recourse": recourse}
     scenario = graftsim.Scenario(
@@ -96,6 +97,7 @@ def test_impossible_chances_are_refused_before_any_work(market, failure, message
 
 
 @pytest.mark.parametrize("policy", [{"name": "uk"}, {"name": "failure-aware"}])
+@pytest.mark.slow
 def test_one_region_is_the_nation(policy, tmp_path):
     scenario = graftsim.Scenario(
         market="kidney",

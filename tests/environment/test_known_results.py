@@ -25,6 +25,7 @@ def with_patient_matching(monkeypatch):
 @pytest.mark.parametrize(
     ("chance", "exact", "periods"), [(0.2, 17.23, 1500), (0.1, 69.22, 2500), (0.05, 277.16, 4000)]
 )
+@pytest.mark.slow
 def test_the_greedy_wait_of_anderson_and_others(chance, exact, periods):
     assert known.exact_greedy_wait(chance) == pytest.approx(exact, abs=0.005)
     found = known.greedy_wait(chance, periods)
@@ -32,6 +33,7 @@ def test_the_greedy_wait_of_anderson_and_others(chance, exact, periods):
 
 
 @pytest.mark.parametrize(("policy", "degree", "exact"), LOSSES)
+@pytest.mark.slow
 def test_the_losses_of_akbarpour_and_others(policy, degree, exact):
     assert known.exact_loss(policy, degree) == pytest.approx(exact, rel=0.002)
     found = known.loss(policy, degree, periods=50, stays=30)
@@ -39,6 +41,7 @@ def test_the_losses_of_akbarpour_and_others(policy, degree, exact):
 
 
 @pytest.mark.parametrize("policy", ["two-way", "patient"])
+@pytest.mark.slow
 def test_the_losses_converge_as_periods_shorten(policy):
     """Periods matter most where swaps are many. At a degree of 2 noise hides their effect."""
     exact = known.exact_loss(policy, 10)
@@ -47,6 +50,7 @@ def test_the_losses_converge_as_periods_shorten(policy):
     assert abs(short.mean - exact) < abs(long.mean - exact) / 2
 
 
+@pytest.mark.slow
 def test_last_chance_loses_no_more_than_patient_matching():
     found = known.loss({"name": "last-chance", "max_size": 2}, 5, periods=20, stays=30)
     assert found.mean < known.exact_loss("patient", 5) + 2 * found.error

@@ -88,6 +88,7 @@ def test_large_pools_match_the_general_optimiser(seed):
     assert_optimal(padded(counts))
 
 
+@pytest.mark.slow
 def test_algorithms_reach_the_formulas_and_the_integer_optimum():
     rng = np.random.default_rng(0)
     huge = (rng.integers(0, 10 ** rng.integers(1, 7, 6)).tolist() for _ in range(40))

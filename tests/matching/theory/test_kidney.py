@@ -73,11 +73,13 @@ def test_cases(name, size):
         assert closed_form(counts, size) == case["optimum"][k]
 
 
+@pytest.mark.slow
 def test_every_small_pool_matches_the_general_optimiser():
     for units in multisets(ONE_PER_SYMBOL, 3):
         assert_optimal(Counter(units))
 
 
+@pytest.mark.slow
 def test_the_procedures_reach_the_formulas_on_every_small_pool():
     for units in multisets(ONE_PER_SYMBOL, 4):
         counts = Counter(units)
