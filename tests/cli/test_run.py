@@ -21,7 +21,8 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", scenario_files())
 def test_each_built_in_scenario_runs_from_what_show_prints(cli, name):
     Path("mine.toml").write_text(text := cli("show", name).out, encoding="utf-8")
-    status, out, _ = cli("run", "mine.toml", *SMALL, "--set=periods=12", "--set=warm_up=0")
+    small = SMALL if "per_period" in tomllib.loads(text).get("arrivals", {}) else SMALL[:1]
+    status, out, _ = cli("run", "mine.toml", *small, "--set=periods=12", "--set=warm_up=0")
     assert status == 0
     for policy in tomllib.loads(text)["policies"]:
         assert policy.get("label", policy["name"]) in out
