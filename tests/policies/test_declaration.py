@@ -1,14 +1,17 @@
 """What policies declare, and the options that mean the same for all of them."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import graftsim
-from graftsim import Declaration, InputError
+from graftsim import Declaration, InputError, TooLargeError
 from graftsim.matching.exchange import Limits
 from graftsim.policies import catalogue
 from graftsim.policies.explanation import explain
 from graftsim.policies.options import build, resolve, resolve_scheduled
 from graftsim.policies.programme import Round, rounds_of
+from graftsim.policies.protocol import checked_match
 
 NATION = Round("nation", ("a", "b"))
 
@@ -111,3 +114,19 @@ def test_policies_that_differ_are_explained_differently():
     ]
     lines = {explain({"name": "static-optimal"} | each) for each in options}
     assert len(lines) == len(options)
+
+
+def test_a_members_limit_above_the_joint_one_gets_a_note():
+    changes = {"policies": [{"name": "cooperative", "member_max_size": {"a": 4, "b": 2}}]}
+    notes = graftsim.Scenario.load("cooperation", changes).points[0].notes
+    assert [name for name in "ab" if any(f"member_max_size.{name}" in n for n in notes)] == ["a"]
+
+
+@pytest.mark.parametrize(("name", "fixed"), [("uk", True), ("failure-aware", False)])
+def test_advice_to_lower_a_limit_says_when_the_policy_has_no_such_option(name, fixed):
+    def match(pool, rng):
+        raise TooLargeError("Too many. Lower max_size.")
+
+    with pytest.raises(TooLargeError) as refusal:
+        checked_match(SimpleNamespace(match=match), name, SimpleNamespace(period=1), None)
+    assert ("ranked" in str(refusal.value)) == fixed
