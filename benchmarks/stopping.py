@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import psutil
+
 from benchmarks.harness import Figure, duration
 from benchmarks.optimiser import drawn_pool
 from graftsim.matching.optimiser import optimise
@@ -32,7 +34,7 @@ name = "cooperative"
 rule = "balanced"
 priority = "hard-to-match"
 """
-SECONDS_BEFORE_CTRL_C = (10, 20)
+CPU_SECONDS_BEFORE_CTRL_C = (8, 14)
 
 
 def measure() -> Iterator[Figure]:
@@ -42,7 +44,7 @@ def measure() -> Iterator[Figure]:
         matching = optimise(replace(pool, deadline=start + TIME_LIMIT), **options)
         what = f"{patients:,} {market} patients by {matching.method}: {len(matching.patients):,}"
         yield _figure(f"{what}, past its time limit", time.monotonic() - start - TIME_LIMIT)
-    for seconds in SECONDS_BEFORE_CTRL_C:
+    for seconds in CPU_SECONDS_BEFORE_CTRL_C:
         yield _figure(f"A joint run of 500 pairs, after Ctrl-C at {seconds} s", _stopped(seconds))
 
 
@@ -52,7 +54,8 @@ def _stopped(seconds: float) -> float:
         command = [sys.executable, "-m", "graftsim", "run", "joint.toml", "--jobs", "1"]
         signal.signal(signal.SIGINT, signal.default_int_handler)  # or a background job ignores it
         with subprocess.Popen(command, cwd=scratch, stderr=subprocess.PIPE, text=True) as child:
-            time.sleep(seconds)
+            while child.poll() is None and sum(psutil.Process(child.pid).cpu_times()[:2]) < seconds:
+                time.sleep(0.1)
             start = time.monotonic()
             child.send_signal(signal.SIGINT)
             errors = child.communicate()[1]

@@ -7,6 +7,7 @@ import threading
 import time
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 
@@ -68,8 +69,16 @@ def test_ctrl_c_stops_highs_itself(monkeypatch, request):
     monkeypatch.setattr(highs, "_PATIENCE", 600)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    run, statuses = highspy.Highs.run, []
+
+    def interrupted(solver):
+        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+        run(solver)
+        statuses.append(solver.getModelStatus().name)
+
+    monkeypatch.setattr(highspy.Highs, "run", interrupted)
     rng = np.random.default_rng(3)
     sets = np.array([rng.choice(150, 6, replace=False) for _ in range(900)], np.int32)
-    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
-        highs.solve(IntegerProgram(150, sets).matrix(), np.ones(len(sets)), {})
+        highs.solve(IntegerProgram(150, sets).matrix(), np.ones(len(sets)), {"time_limit": 120.0})
+    assert statuses == ["kInterrupt"]
