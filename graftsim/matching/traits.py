@@ -25,8 +25,8 @@ RESERVED = frozenset(
 
 Level = float | str
 
-_YES = "yes y true t 1 1.0 ja oui si sí wahr vrai はい 有 あり 예"
-_NO = "no n false f 0 0.0 nein non falsch faux いいえ 無 なし 아니오"
+_YES = "yes y true t 1 1.0 1.00 checked ja oui si sí wahr vrai はい 有 あり 예"
+_NO = "no n false f 0 0.0 0.00 .00 unchecked nein non falsch faux いいえ 無 なし 아니오"
 _ANSWERS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 

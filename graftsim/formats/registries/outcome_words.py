@@ -23,7 +23,7 @@ INACTIVE = frozenset({"inactive"})
 
 _FILLER = re.compile(
     r"an?|the|by|via|through|in|on|of|to|from|for|with|due|still|currently|yet|now|has|was|is"
-    r"|patient|recipient|pair|kidney|received|program(me)?|scheme"
+    r"|patient|recipient|pair|kidney|received|program(me)?|scheme|status|\d+"
 )
 _GRAFT = r"(transplant(ed|ation)?|txd?|ktx|graft(ed)?|donat(ed|ion))"
 _EXCHANGE = r"((paired |living )?(exchange|swap)d?|paired|kpd|kep|pke|uklkss|chain|cross ?over)"

@@ -23,6 +23,7 @@ _UNIT = {other: unit for unit, others in _SPELLINGS.items() for other in (unit, 
 _DAYS = {"years": 365.25, "months": 365.25 / 12, "weeks": 7.0, "days": 1.0}
 _OWN_UNITS = {"age": "years", "weight": "kg", "height": "cm"}
 """Policies count on these."""
+_OLDEST = 130
 _TERM = re.compile(r"([-+−]?\.?\d[\d.,'’ ]*(?:e[-+]?\d+)?)\s*([^\d\s,]*)[\s,]*")
 
 
@@ -80,6 +81,8 @@ def read_quantities(
                 converted = target
             else:
                 raise UnreadableQuantityError(index, wanted, f"It is in {unit}. Convert it")
+        if name == "age" and not 0 <= values[index] <= _OLDEST:
+            raise UnreadableQuantityError(index, "an age", "Empty a cell that stands for unknown")
     return values, converted
 
 
@@ -87,7 +90,7 @@ def _terms(cell: str, decimal: str = "") -> list[tuple[list[float], str]]:
     """The readings and the unit of one number, or of each in `6 years 3 months`. Else nothing."""
     if readings := numbers_in(cell, decimal=decimal):
         return [(readings, "")]
-    text = cell[:100].lower().replace("\uff05", "%")
+    text = cell[:100].removesuffix(" 00:00:00").lower().replace("\uff05", "%")
     found = _TERM.findall(text) if not _TERM.sub("", text) else []
     terms = [
         (numbers_in(number, decimal=decimal), _UNIT.get(unit.rstrip("."), ""))

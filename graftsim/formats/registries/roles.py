@@ -39,7 +39,9 @@ class Roles:
             elif _KIND.fullmatch(name):
                 if marks or any(_COMPATIBLE.fullmatch(key(cell)) for cell in cells):
                     self._kinds.append(column)
-                elif "P" in cells and not cells.isdisjoint("ANB"):
+                elif len(cells) > 1 and (
+                    _has_pairs(cells) or (name == "type" and _are_codes(cells))
+                ):
                     self._doubt(column)
             else:
                 is_flag = _PERHAPS_ROLE.fullmatch(name) and set(map(yes_or_no, cells)) == {0, 1}
@@ -114,6 +116,16 @@ class Roles:
             if _is_non_directed(cell) or (key(cell) == "donor" and not row.text("blood")):
                 return True
         return False
+
+
+def _has_pairs(cells: set[str]) -> bool:
+    """Whether some rows are called pairs, and others something that is not known."""
+    kinds = set(map(key, cells))
+    return bool(kinds & {"p", "pair", "paired"}) and not all(map(_PAIR.fullmatch, kinds))
+
+
+def _are_codes(cells: set[str]) -> bool:
+    return all(map(str.isdecimal, cells))
 
 
 def _is_non_directed(cell: str) -> bool:

@@ -18,7 +18,10 @@ from graftsim.matching.traits import yes_or_no
 _FILLER = re.compile(
     r"is|has|in|for|of|the|from|to|on|at|match(ing)?|run|pool|flag|current(ly)?|final|pair|y|n|yn"
     r"|candidate|program(me)?|registry|exchange|kpd|kep|list|waiting|waitlist|wl"
+    r"|flg|ind|cand?|still|\d+"
 )
+_IN_FULL = {"rem": "removal", "cd": "code", "stat": "status", "actv": "active", "elig": "eligible"}
+_IN_FULL |= {"excl": "excluded", "incl": "included", "susp": "suspended"}
 _MOST_WORDS = 200
 """A column with more different cells holds names, numbers or remarks."""
 _WHEN = frozenset({"date", "dt", "day", "since", "when"})
@@ -28,7 +31,7 @@ _OUTCOME = re.compile(
     rf"|reason {_LEAVING}|(departure|exclusion) reason|reason (departure|exclusion)"
 )
 _STATUS = re.compile(
-    r"((vital|listing|registration|transplant) )?(status|state)|result|event|reason"
+    r"((vital|listing|registration|transplant|end) )?(status( code)?|state)|result|event|reason"
     r"|situation|eligibility|statut|estado|stato|状態"
 )
 """These may head outcomes, or something else."""
@@ -37,7 +40,7 @@ _MEMBER = re.compile(
     r"|aktiv|actif|activo"
 )
 _PERHAPS_MEMBER = re.compile(
-    r"status|listed|eligibility|selected|ready|valid|consent(ed)?|matched|use"
+    r"status|listed|eligibility|selected|ready|valid|consent(ed)?|matched|use|filter|censored|event|d"
 )
 _EVENTS = (
     (words.DIED, re.compile(r"died|dead|deceased|death|dod")),
@@ -183,12 +186,14 @@ class Standings:
             return
         leaving, meanings = any(map(words.hints_at_leaving, cells)), self._meanings(column)
         answers = set(map(yes_or_no, cells))
-        varies = len(answers) > 1 or len(column.known()) < len(self._table)
+        varies = len(cells) > 1 or len(column.known()) < len(self._table)
         if _STATUS.fullmatch(gist):
             is_explained = any(words.word_key(cell) in self._stated for cell in cells)
             active_or_else = None in meanings and "active" in map(str.lower, cells)
             is_dated = self._dates and not self._worded
-            if leaving or is_explained or active_or_else or is_dated or cells == {"A", "I"}:
+            are_codes = all(re.fullmatch(r"-?\d+|[A-Za-z]", cell) for cell in cells)
+            is_coded = "status" in gist and are_codes and varies and None in answers
+            if leaving or is_explained or active_or_else or is_dated or is_coded:
                 self._worded.append(column)
                 return
         if None not in answers:
@@ -260,6 +265,8 @@ class Standings:
                 f'for each word that always means the same, give --outcome "{alike[0]}=KIND" (in a '
                 "scenario, the key arrivals.outcomes)."
             )
+        if _STATUS.fullmatch(_gist(claim.column.phrase)):
+            problem += f" {AS_TRAIT}"
         self._table.fault_at(claim.column.position, problem)
 
 
@@ -283,9 +290,8 @@ def _meaning_of_yes(heading: str, *, dated: bool = False) -> Possible | None:
 
 def _gist(heading: str) -> str:
     """`include` for IncludeInMatchRun, and `death` for "Date of death"."""
-    return " ".join(
-        word for word in heading.split() if not (_FILLER.fullmatch(word) or word in _WHEN)
-    )
+    in_full = (_IN_FULL.get(word, word) for word in heading.split())
+    return " ".join(word for word in in_full if not (_FILLER.fullmatch(word) or word in _WHEN))
 
 
 def _is_dated(column: Column) -> bool:

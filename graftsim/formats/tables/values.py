@@ -11,7 +11,9 @@ EMPTY_MARKS = frozenset(
 )
 """What R, pandas, SAS and databases write in a cell that holds nothing."""
 
-_UNKNOWN = re.compile(r"[\s\-–—.?]*|n/?a|nan|nat|null|<na>|\\n|unknown|missing|not known", re.I)
+_UNKNOWN = re.compile(
+    r"[\s\-–—.?]*|\.[a-z]|n/?a|nan|nat|null|<na>|\\n|unknown|missing|not known", re.I
+)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _IN_THOUSANDS = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d+)?"),
