@@ -61,15 +61,16 @@ def arrival_estimates(file: PoolFile, notes: list[str]) -> list[Estimate]:
     days = (np.datetime64(records.last_day) - records.arrival).astype(np.int64)
     ago, years = (days + 0.5) / DAYS_PER_YEAR, (days.max() + 1) / DAYS_PER_YEAR
     pairs, donors = ago[:n], ago[n:]
-    window = _steady_for(pairs, years)
+    trend = (0.5 - pairs.mean() / years) * sqrt(12 * n)  # Laplace's test, in standard errors
+    error = sqrt(12 * n) / years**2
+    slope, window = trend * error, _recent(years) if _is_clear(trend) else years
     recent = int(np.sum(pairs < window))
     source = f"{counted(recent, 'patient')} in {_stretch(window, years)}"
     rate = Estimate.rate("arrivals.per_year", recent, window, source)
+    # A trend may go on, clear or not. This is an estimate of its size with the noise taken out.
+    drift = sqrt(max(slope**2 - error**2, 0)) * (window + FORECAST_YEARS) / 2
+    rate = replace(rate, sd=hypot(rate.sd, drift))
     if window < years:
-        slope = 12 * n * (years / 2 - pairs.mean()) / years**3
-        # The trend may stop or go on, so its further course is part of the uncertainty.
-        sd = hypot(rate.sd, slope * (window + FORECAST_YEARS) / 2)
-        rate = replace(rate, sd=sd)
         notes.append(
             f"Arrivals {'rose' if slope > 0 else 'fell'} by about {abs(slope):,.0f} a year in each "
             f"year. The forecast takes the recent {rate.value:,.0f} a year, and not the mean of "
@@ -126,11 +127,6 @@ def failure_estimate(chances: Floats, transplants: Floats, observed: int) -> Est
     sd = sqrt(np.average((grid - mean) ** 2, weights=likelihood))
     source = f"the chance at which replays give the {observed:,} transplants that were seen"
     return Estimate(FAILURE, nearest, source, float(fitting[0]), float(fitting[-1]), mean, sd)
-
-
-def _steady_for(ago: Floats, years: float) -> float:
-    """The latest years over which a rate may be taken as steady, by Laplace's test of trend."""
-    return _recent(years) if _is_clear((ago.mean() / years - 0.5) * sqrt(12 * len(ago))) else years
 
 
 def _recent(years: float) -> float:
