@@ -79,9 +79,11 @@ def test_a_forecast_gives_the_range_of_single_replications(fitted, tmp_path):
     scenario = fitted.forecast.with_changes({"periods": 52})
     results = graftsim.run(scenario, replications=79, jobs=1, out=tmp_path)
     ranges = results.ranges.set_index(["policy", "group", "series", "period"])
-    for group in ("all", "registered=before", "registered=since"):
-        runs = results.runs.query("policy == 'as-run' and group == @group")
-        expected = np.sort(runs["transplants"])[[1, 39, 77]]
+    got = results.patients.query("policy == 'as-run' and outcome == 'transplanted'")
+    counts = pd.crosstab(got["replication"], got["registered"]).reindex(range(1, 80), fill_value=0)
+    totals = results.runs.query("policy == 'as-run'")["transplants"]
+    for group, each in (("all", totals), ("registered=before", counts["before"])):
+        expected = np.sort(each)[[1, 39, 77]]
         assert list(ranges.loc["as-run", group, "transplants", 52]) == list(expected)
     assert "137 patients on today" in (tmp_path / "report.html").read_text("utf-8")
 

@@ -156,6 +156,21 @@ def test_tissue_types_decide_between_todays_list_and_newcomers(tmp_path):
         assert suits[giver, taker] == ((names[giver], names[taker]) == ("here", "gone"))
 
 
+def test_a_forecasts_lung_newcomers_differ_in_size_but_not_from_their_own_donors(tmp_path):
+    path = tmp_path / "lungs.csv"
+    path.write_text(
+        "id,blood,weight,donor1_blood,donor1_weight,donor2_blood,donor2_weight,arrival,outcome,"
+        "outcome_date\na,O,60,O,59,O,90,2020-01-01,waiting,\n"
+        "b,O,60,O,59,O,90,2020-01-01,died,2020-03-01\n"
+    )
+    arrivals = {"initial": str(path), "resample": str(path), "per_period": 10}
+    cohort = population(arrivals, market="lung", periods=20).history(1).cohort
+    sizes = cohort.patients.size
+    assert sizes[0] == 60
+    assert np.log(sizes[1:]).std() == pytest.approx(0.05, rel=0.25)
+    assert np.allclose(cohort.donors.size.reshape(-1, 2) / sizes[:, None], [59 / 60, 1.5])
+
+
 def test_causes_add_up_to_departures():
     results = graftsim.run(scenario({"replay": HISTORY}, periods=104), replications=1, jobs=1)
     totals = results.summary(group="all").set_index("metric")["mean"]

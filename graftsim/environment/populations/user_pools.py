@@ -18,6 +18,7 @@ from graftsim.formats.pool_file import PoolFile, Take
 from graftsim.formats.pools import files_of, read_pool
 from graftsim.formats.registries.crossmatch import redrawn
 from graftsim.matching.arrays import Ints
+from graftsim.matching.cohort import Cohort
 from graftsim.matching.history import NEVER, Stays
 from graftsim.matching.markets import Kind, blood_suits
 
@@ -32,6 +33,7 @@ READING_KEYS = (
     "outcomes",
     "until",
 )
+_SIZE_SPREAD = 0.05
 
 
 def load(
@@ -170,6 +172,8 @@ class Resampled(FromFile):
         patients = self._rows(streams("resampled patients"), self._counts[0], len(arrival))
         singles = self._rows(streams("resampled donors"), self._counts[1] or 1, len(donor_arrival))
         group = self._group(streams("people"), (patients, singles), (arrival, donor_arrival))
+        if self._is_forecast:
+            group = replace(group, cohort=_in_other_sizes(group.cohort, streams("sizes")))
         assert group.ids is not None
         owner = group.cohort.donors.patient
         copy = np.where(owner >= 0, owner, np.cumsum(owner < 0) - 1).tolist()
@@ -208,6 +212,21 @@ def _notes_on_own_donors(file: PoolFile) -> tuple[str, ...]:
         f"About {compatible:,} of the file's {len(patients):,} patients are drawn compatible with "
         "a donor of their own, and need no exchange. If they are known to be incompatible, write "
         "'positive' in the column 'donor1_crossmatch', and likewise for further donors.",
+    )
+
+
+def _in_other_sizes(cohort: Cohort, rng: Generator) -> Cohort:
+    """Each patient a little larger or smaller, and her donors with her.
+
+    Today's list is known not to fit many of the file's people, but may fit others like them.
+    """
+    patients, donors = cohort.patients, cohort.donors
+    scale = rng.lognormal(0, _SIZE_SPREAD, len(patients))
+    own = np.append(scale, 1)[donors.patient]
+    return replace(
+        cohort,
+        patients=replace(patients, size=scale * patients.size),
+        donors=replace(donors, size=own * donors.size, right_lobe=own * donors.right_lobe),
     )
 
 
