@@ -9,6 +9,7 @@ from pathlib import Path
 
 from graftsim.errors import GraftsimError, InputError
 from graftsim.formats.atomic import replacing
+from graftsim.matching.precompiling import compile_on_cores
 from graftsim.plugins.loading import Plugins
 from graftsim.studies import workers
 from graftsim.studies.batches import BatchRunner, Job
@@ -57,6 +58,8 @@ def conduct(
         claimed(folder, study.manifest, force=start_afresh),
         explaining_a_full_disk(folder),
     ):
+        if not cluster and study.manifest.get("market") != "residency":
+            compile_on_cores(jobs or workers.cores())
         try:
             _complete(study, folder, runner, progress)
         except StaleResultsError:

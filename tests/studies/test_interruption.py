@@ -36,8 +36,8 @@ def test_ctrl_c(bench, uninterrupted):
     os.killpg(run.pid, signal.SIGINT)
     errors = run.communicate(timeout=60)[1]
     assert run.returncode == 1
-    assert errors.startswith("error: interrupted. Finished replications are kept")
-    assert errors.count("\n") == 1
+    (message,) = (line for line in errors.splitlines() if not line.endswith(" replications"))
+    assert message.startswith("error: interrupted. Finished replications are kept")
     assert_resumes(bench, uninterrupted, force=True)
 
 
@@ -66,6 +66,7 @@ def test_sigkill_leaves_no_worker_and_no_lock(bench, uninterrupted):
     run = bench.command("--jobs", 2)
     workers = [psutil.Process(pid) for pid in bench.held(2)]
     run.kill()
+    run.wait()
 
     def gone(worker):
         try:
