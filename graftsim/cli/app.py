@@ -3,6 +3,7 @@
 Each command lives in the module of its name and imports the heavy libraries only when it runs.
 """
 
+import atexit
 import gc
 import io
 import sys
@@ -36,6 +37,7 @@ _COMMANDS = (
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0, with 2 for bad input, or with 1 for anything else."""
     gc.set_threshold(100_000)  # Loading the libraries makes many objects, and no garbage.
+    atexit.register(gc.freeze)  # Nor need they be searched for any on the way out.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
