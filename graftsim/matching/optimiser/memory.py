@@ -16,16 +16,21 @@ from graftsim.matching.pool import Pool
 
 def fresh_patients(pool: Pool, rule: Hashable) -> Bools | None:
     """Those who were not left over last time, or None if nothing is remembered."""
-    cohort, was_left = (pool.memory or {}).get((pool.stage, rule), (None, None))
-    return ~was_left[pool.patients] if cohort is pool.cohort else None
+    cohort, barred, was_left = (pool.memory or {}).get((pool.stage, rule), (None, (), None))
+    if cohort is not pool.cohort:
+        return None
+    if lifted := [patient for donor, patient in barred if (donor, patient) not in pool.barred]:
+        was_left[lifted] = False
+    fresh: Bools = ~was_left[pool.patients]
+    return fresh
 
 
 def remember_those_left(pool: Pool, rule: Hashable, grafts: Grafts) -> None:
     """These grafts must leave no exchange among the others."""
-    if pool.memory is None or pool.barred:
-        return  # The next pool may not bar the same grafts.
+    if pool.memory is None:
+        return
     is_left = np.zeros(len(pool.cohort.patients), np.bool_)
     is_left[pool.patients] = True
     for _, patient in grafts:
         is_left[pool.patients[patient]] = False
-    pool.memory[pool.stage, rule] = pool.cohort, is_left
+    pool.memory[pool.stage, rule] = pool.cohort, tuple(pool.barred), is_left

@@ -155,12 +155,17 @@ def as_whole_numbers(values: Floats, digits: int = DIGITS) -> tuple[Floats, floa
     So many significant digits of the largest are kept.
     """
     largest = np.abs(values).max(initial=0)
-    if not largest:
+    if not largest or (largest < 10**digits and _has_no_common_factor(values)):
         return values, 1.0
     scale = 10.0 ** (digits - 1 - np.floor(np.log10(largest)))
     rounded = np.rint(values * scale)
     divisor = np.gcd.reduce(rounded.astype(np.int64), axis=None)
     return rounded / divisor, float(scale / divisor)
+
+
+def _has_no_common_factor(values: Floats) -> bool:
+    """A quick test that is enough for counts."""
+    return bool((np.abs(values) == 1).any() and (np.rint(values) == values).all())
 
 
 def _rounded(criterion: Criterion) -> Criterion:

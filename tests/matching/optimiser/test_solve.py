@@ -222,13 +222,16 @@ def test_who_is_in_some_exchange(stage, size, monkeypatch):
 @pytest.mark.parametrize("size", [2, 3])
 @pytest.mark.parametrize("stage", ["lung", "kidney"])
 def test_what_earlier_runs_left_in_memory_changes_no_optimum(stage, size):
-    """People come, go and return, matchings are not carried out, and other calls come between."""
+    """People come, go and return, grafts are barred for a while, and other calls come between."""
     rng, memory = np.random.default_rng(size), {}
     everyone = random_pool(stage, 40, rng)
     everyone, present = everyone.only(~everyone.compatible), np.zeros(40, bool)
     for _ in range(40):
         present ^= rng.random(40) < 0.15
         pool = everyone.only(present[everyone.patients])
+        donors, places = (rng.random(pool.suits.shape) < 0.1).nonzero()
+        barred = zip(pool.donors[donors].tolist(), pool.patients[places].tolist(), strict=True)
+        pool = replace(pool, barred=set(barred))
         remembering = replace(pool, memory=memory)
         optimise(remembering, max_size=size, weights=rng.normal(size=len(pool)))
         optimise(remembering, max_size=size, allowed=rng.random(pool.suits.shape) < 0.5)

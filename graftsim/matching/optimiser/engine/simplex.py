@@ -130,7 +130,7 @@ def _pivot(
             ends[row[k] + 1] += 1
     weight, across, merit = np.ones(count + len(inverse)), np.zeros(count), np.empty(count)
     rate = norm = 0.0
-    nonzero = np.empty(height, np.uint32)
+    nonzero = np.empty(height + 1, np.uint32)
 
     for _ in range(_PIVOTS_AT_A_TIME):
         # Update the reduced costs and Devex weights by the last pivot's row, `across`.
@@ -168,10 +168,12 @@ def _pivot(
         # The leaving row r: of those that limit the step, the one with the largest pivot.
         filled, reach, norm = 0, np.inf, 1.0
         for i in range(height):
-            if abs(column[i]) > 1e-11:
-                nonzero[filled], filled, norm = i, filled + 1, norm + column[i] ** 2
-                if column[i] > 1e-7:
-                    reach = min(reach, (x[i] + 1e-11) / column[i])
+            nonzero[filled] = i
+            filled += abs(column[i]) > 1e-11
+        for i in nonzero[:filled]:
+            norm += column[i] ** 2
+            if column[i] > 1e-7:
+                reach = min(reach, (x[i] + 1e-11) / column[i])
         r, size = -1, 1e-7
         for i in nonzero[:filled]:
             if column[i] > size and x[i] <= reach * column[i]:
@@ -232,8 +234,9 @@ def _price(
     merit, nominee = np.zeros(height), np.full(height, -1, np.int64)
     for j in range(width):
         reduced = gain[j]
-        for k in range(start[j], start[j + 1]):
-            reduced -= value[k] * dual[row[k]]
+        # Numba checks a signed index for being negative, which would take a third of this loop.
+        for u in range(np.uint64(start[j]), np.uint64(start[j + 1])):
+            reduced -= value[u] * dual[np.uint32(row[u])]
         if reduced > 0:
             bound += reduced * most[j]
             if reduced > 4 * tolerance:

@@ -46,7 +46,7 @@ def first_positions(arcs: Bools, paired: Bools) -> Ints:
         if k < queued:
             offers, onward = arcs[queue[k]], position[queue[k]] + 1
             for p in range(n):
-                if offers[p] and position[p] == 0:
+                if offers[p] & (position[p] == 0):
                     position[p] = onward
                     if paired[p]:
                         queue[queued], queued = p, queued + 1
@@ -132,7 +132,7 @@ def add_chains(
     for position in range(1, length + 2):
         may_take = ~paired | (position <= length)
         arcs_here = arcs if usable is None else usable[position - 1]
-        index, takers = (arcs_here[givers] & may_take).nonzero()
+        index, takers = np.divmod(np.flatnonzero(arcs_here[givers] & may_take), n)
         if (count := count + len(index)) > MAX_ARCS:
             raise TooLargeError(
                 f"Chains of up to {length} patients in a pool of {n:,} pass the limit of "
