@@ -22,6 +22,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 _uncompiled: list[Callable[..., Any]] = []
 _compiling = Lock()
 _SECONDS_BETWEEN_KERNELS = 1.5
+_KEPT_BYTES = 2**24
 
 
 @dataclass
@@ -153,6 +154,9 @@ def _hand_to_numba() -> None:
     class Listener(event.Listener):  # type: ignore[misc]
         on_start, on_end = _busy.on_start, _busy.on_end
 
+    # Once glibc has freed a block this large, it keeps smaller ones for the next match run. Asking
+    # the system for them anew each time takes a tenth of the time of `uk`.
+    np.empty(_KEPT_BYTES, np.uint8)
     options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
     with _compiling:
         register_jitable(doubled)

@@ -138,5 +138,4 @@ def _ties_broken(program: JointProgram) -> Matching:
         program.hold_best(*map(np.concatenate, zip(*program.spared, strict=True)))
     if joint.claims.any():
         program.hold_best(patients, joint.claims)
-    lottery = np.where(joint.counted, joint.pool.tie_break, -1)
-    return program.maximise(patients, lottery, _LOTTERY_GAP)
+    return program.maximise(patients, joint.pool.tie_break, _LOTTERY_GAP)

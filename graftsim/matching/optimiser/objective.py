@@ -65,8 +65,9 @@ class Objective:
             is_whole = isinstance(priority, str) and priority in PRIORITIES
             level = OverPatients("priority", claim)
             self.levels.append(level if is_whole else _rounded(level))
-        if anyone_has_fallback := np.count_nonzero(has_fallback):
-            self.levels.append(OverPatients("helpers", np.where(has_fallback, -1.0, 0.0)))
+        anyone_has_fallback = np.count_nonzero(has_fallback)
+        if anyone_has_fallback and pool.compatible.any():
+            self.levels.append(OverPatients("compatible pairs", np.where(pool.compatible, -1.0, 0)))
         if scores and (by_graft := file_scores(pool)) is not None:
             self.levels.append(_rounded(OverGrafts("scores", by_graft)))
 

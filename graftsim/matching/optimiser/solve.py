@@ -59,8 +59,8 @@ def optimise(
     and `sensitised_pra` for `sensitised`. The matching's `criteria` hold the values reached.
 
     Ties go first to the fewest grafts of second choice, fallbacks included. Then they go by
-    `priority` (a rule, a trait, or a value per patient, higher first), to the fewest pairs with a
-    fallback, by the file's `scores` if asked, and last at random.
+    `priority` (a rule, a trait, or a value per patient, higher first), to the fewest compatible
+    pairs, by the file's `scores` if asked, and last at random.
 
     `max_chain` counts the paired patients in a chain, and defaults to `max_size` - 1.
 

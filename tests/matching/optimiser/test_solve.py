@@ -6,6 +6,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from scipy.stats import chisquare
 
 from graftsim.errors import InputError, TooLargeError
 from graftsim.matching.exchange import Limits
@@ -16,6 +17,7 @@ from graftsim.matching.optimiser.formulations import listing
 from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
+from tests.matching.cooperation.test_game import listed_pool
 from tests.oracles import STAGES, all_exchanges, brute_force, random_pool
 
 SIZES = [2, 3, 4, 5, "unlimited"]
@@ -193,6 +195,18 @@ def test_ties_go_to_the_greater_tie_break(size):
         decided += np.allclose(value(grafts_of(checked(pool, size))), best)
     # A dive proves the count alone, so with three-way exchange a tie may go the other way.
     assert decided >= (27 if size == 3 else 30)
+
+
+def test_chance_and_not_the_order_of_the_file_decides_what_a_priority_leaves_tied():
+    """Any two of five can swap, and the first has priority. Each other is left out as often."""
+    rng = np.random.default_rng(3)
+    pool, left_out = listed_pool(~np.eye(5, dtype=bool), rng), np.zeros(5)
+    for lottery in range(200):
+        drawn = replace(pool, lottery=lottery)
+        matching = checked(drawn, 2, priority=np.eye(5)[0], method="cycle-formulation")
+        left_out += ~np.isin(range(5), matching.patients)
+    assert left_out[0] == 0
+    assert chisquare(left_out[1:]).pvalue > 0.001
 
 
 @pytest.mark.parametrize("size", [3, 4, "unlimited"])

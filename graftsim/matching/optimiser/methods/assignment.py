@@ -33,8 +33,9 @@ def _gain(problem: Problem) -> Floats:
     graph, objective, gain = problem.graph, problem.objective, np.zeros(len(problem.graph))
     by_arc = np.zeros((0, *graph.arcs.shape))
     if objective.scores is not None:
-        by_arc, arcs = np.zeros((len(objective.scores), *graph.arcs.shape)), graph.arcs.nonzero()
-        by_arc[:, *arcs] = arc_scores(graph, objective.scores, *arcs)
+        by_arc = np.zeros((len(objective.scores), *graph.arcs.shape))
+        givers, takers = graph.arcs.nonzero()
+        by_arc[:, givers, takers] = arc_scores(graph, objective.scores, givers, takers)
     levels = objective.in_order(objective.by_patient, list(by_arc))
     for level, span in zip(levels, objective.spans(), strict=True):
         gain = gain * span + level
