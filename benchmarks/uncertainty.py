@@ -51,7 +51,7 @@ def measure(replications: int = 1000) -> Iterator[Figure]:
     ranges = {FAILURE: (0, 0.8), "outcomes.discount": (0, 0.05)}
     yield from _against("The worked case", _analysed(ONE_RUN | idle, ranges, replications), WORKED)
 
-    gains = _swept(HOLDING_BACK, {NOTICE: np.arange(5)}, replications // 2)
+    gains = _swept(HOLDING_BACK, {NOTICE: np.arange(5)}, 2 * replications)
     found = _analysed(HOLDING_BACK, {NOTICE: (0, 4)}, replications)
     yield from _against("A threshold", found, _truths(np.arange(5), gains[:, None]))
 

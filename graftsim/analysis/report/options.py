@@ -99,7 +99,7 @@ def _choice(study: Study) -> Iterator[Sentence]:
 
     yield from (_open_question(study, row) for row in rivals[:_MOST_RIVALS])
     if more := len(rivals[_MOST_RIVALS:]):
-        yield [f"Nor can {more:,} more of the options be ruled out."]
+        yield ["One more option is also open." if more == 1 else f"{more:,} more are also open."]
     top = ranked[0]
     if top["keeps"] == FAILS and _extent(top).low > 0 and aim.better * top["difference"] > 0:
         yield [

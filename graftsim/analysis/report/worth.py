@@ -82,7 +82,7 @@ def _compared(gains: Gains) -> Sentence:
         said.append(f", and those on the waiting list {_change(gains[_LIST], 'gain', 'lose')}")
     said.append(".")
     if (saved := gains.get(_SAVED)) and saved.clear:
-        said.append(f" It {_change(saved, 'saves', 'costs')}")
+        said.append(f" It {_change(saved, 'saves', 'costs')} in the scenario's currency")
         if price := _cost_per_qaly(gains):
             bought = "gained" if saved.size.mean < 0 else "given up"
             said.append(f", which is {price.text(_SAVED)} for each QALY {bought}")
