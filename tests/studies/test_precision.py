@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from types import SimpleNamespace
 
 import pytest
 from scipy import stats
@@ -83,3 +84,13 @@ def test_a_slow_start_names_its_causes(monkeypatch):
                 time.sleep(0.01)
     assert 'shares = "benefit"' in str(caught[0].message)
     assert "max_size = 3" in str(caught[0].message)
+
+
+def test_the_time_left_is_given_once_from_the_pace_after_the_first_batch(monkeypatch):
+    clock = iter([100, 100, 130, 160])
+    monkeypatch.setattr(pace, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with pytest.warns(UserWarning) as caught, pace.warning_if_long([]) as finished:
+        for left in (610, 600, 590):
+            finished(left)
+    (warning,) = caught
+    assert "about 30 minutes" in str(warning.message)
