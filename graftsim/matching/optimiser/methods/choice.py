@@ -16,7 +16,7 @@ from graftsim.matching.optimiser.methods.column_generation import search as gene
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 
 MANY_CHAIN_GRAFTS = 20_000
-"""Possible grafts times later positions in a chain, past which a column for each is too slow."""
+"""Possible grafts times positions in a chain, past which a column for each is too slow."""
 
 
 class Method(NamedTuple):
@@ -42,8 +42,8 @@ def _is_unlimited(problem: Problem) -> bool:
 
 
 def _too_many_to_list(problem: Problem) -> bool:
-    later_positions = (problem.chain or 0) - 1
-    if later_positions > 0 and later_positions * problem.graph.arcs.sum() > MANY_CHAIN_GRAFTS:
+    chain = problem.chain or 0
+    if chain > 1 and chain * problem.graph.arcs.sum() > MANY_CHAIN_GRAFTS:
         return True
     return not problem.few_exchanges
 
