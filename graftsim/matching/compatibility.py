@@ -10,6 +10,7 @@ from graftsim.matching.markets import NEEDS, Kind, Organ, Stage, blood_suits
 NEEDS_ORGAN = np.array([[organ in NEEDS[kind] for kind in Kind] for organ in Organ])
 """[organ, kind]: whether patients of that kind need that organ."""
 
+_GRAFTS_NEEDED = np.array([len(NEEDS[kind]) for kind in Kind])
 _BLOOD_SUITS = blood_suits(np.arange(4)[:, None], np.arange(4))
 _KIDNEY = int(Organ.KIDNEY)
 _MOST_REMEMBERED = 200_000
@@ -72,11 +73,12 @@ def own_grafts(cohort: Cohort, stage: Stage) -> list[tuple[int, ...]]:
         suits &= (d.organ[paired] == _KIDNEY) | (size >= p.size[owner])
     if cohort.listed is not None:
         suits &= cohort.listed[d.row[paired], p.row[owner]]
-    needed = np.array([len(stage.needs(kind)) for kind in Kind])[p.kind]
+    needed = _GRAFTS_NEEDED[p.kind] * (2 if stage.split else 1)
     suits &= (np.bincount(owner[suits], minlength=len(p)) >= needed)[owner]
     grafts: list[tuple[int, ...]] = [()] * len(p)
-    for donor, patient in zip(paired[suits].tolist(), owner[suits].tolist(), strict=True):
-        if len(grafts[patient]) < needed[patient]:
+    donors, patients = paired[suits], owner[suits]
+    for donor, patient, count in np.column_stack([donors, patients, needed[patients]]).tolist():
+        if len(grafts[patient]) < count:
             grafts[patient] += (donor,)
     return grafts
 
