@@ -126,6 +126,10 @@ PARTS = {
 }
 """Keys that mean something else when they are tables."""
 VALUES = {
+    ("population", "japan"): "Japanese patients",
+    ("population", "us"): "US patients",
+    ("population", "korea"): "Korean patients (two donors for a liver)",
+    ("population", "korea-one-donor"): "Korean patients (one donor for a liver)",
     ("arrivals.process", "poisson"): "at random (Poisson)",
     ("arrivals.process", "fixed"): "steady",
 }

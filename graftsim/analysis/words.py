@@ -293,6 +293,8 @@ def _phrase(key: str, value: object, calendar: Calendar) -> str:
     if value == "unlimited":
         return f"no limit on the {words.removeprefix('most ')}"
     shown = value_words(key, value, calendar)
+    if key == "population" and shown != value:
+        return shown
     if entry.phrase and not rest and isinstance(value, int | float):
         phrase = entry.phrase.replace("{words}", entry.words).replace("{period}", calendar.period)
         if value == 1 and "bonus" not in key:

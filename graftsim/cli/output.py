@@ -53,8 +53,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left: int 
 def print_report(report: "Report") -> None:
     """Print a report's findings, those of its tables that are marked for it, and its notes."""
     say(f"{report.title}: {', '.join(report.facts)}\n")
-    for number, finding in enumerate(report.findings):
-        paragraph("".join(finding), "- " if number else "")
+    for number, finding in enumerate(report.plain_findings()):
+        paragraph(finding, "- " if number else "")
     say()
     for each in report.tables():
         if each.printed:

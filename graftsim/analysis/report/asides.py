@@ -1,5 +1,6 @@
 """What a finding says beside its answer: the price of a gain, who loses, and who waits."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import permutations
 from math import ceil, lcm
@@ -20,7 +21,7 @@ from graftsim.analysis.report.claims import (
 from graftsim.analysis.report.estimate import amounts
 from graftsim.analysis.report.parts import Name, Sentence
 from graftsim.analysis.report.view import Point, Study, rows_at
-from graftsim.analysis.words import metric_words, number
+from graftsim.analysis.words import key_words, metric_words, number
 
 _RUNS_TO_STAND_OUT_FROM = 8
 _SECOND_CHOICES = {
@@ -35,12 +36,17 @@ def beside(judge: Judge, study: Study, stated: Sequence[Difference]) -> Iterator
     if (study.aim.metric, study.aim.group) != (study.main, "all"):
         totals = list(_totals(study, stated))
     judged = judge([*totals, *losers.candidates(study, stated[0])])
-    agreeing = {each.pair: each.benefit > 0 for each in stated[1:]}
+    asked = {each.pair: each for each in stated}
     for total in judged[: len(totals)]:
+        same = asked.get(total.pair)
+        if same and abs(same.size.mean - total.size.mean) < 1e-9:
+            continue
         # Beyond the headline's pair, a total is news only if it points the other way.
-        if total is judged[0] or (total.clear and agreeing.get(total.pair) != (total.benefit > 0)):
+        agrees = same is not None and same.benefit * total.benefit > 0
+        if total is judged[0] or (total.clear and not agrees):
             span = f" over {total.point.horizon}" if total.point.periods > 1 else ""
-            yield [*after(f"In all{span}, ", comparison(total)), where(total), "."]
+            opening = f"Counting all {study.people}{span}, "
+            yield [*after(opening, comparison(total)), where(total), "."]
     yield from losers.sentences(judged[len(totals) :])
 
 
@@ -118,6 +124,16 @@ def with_second_choice_explained(study: Study, found: list[Sentence]) -> list[Se
                 told = [explained if each is part else each for each in sentence]
                 return [*found[:place], told, *found[place + 1 :]]
     return found
+
+
+def with_bonus_said_once(study: Study, found: list[Sentence]) -> list[Sentence]:
+    """The findings, in which only the headline says whom the one swept bonus is for."""
+    bonuses = [key_words(key) for key in study.swept if ".bonus." in key]
+    if len(bonuses) != 1 or (whom := bonuses[0].removeprefix("bonus")) not in "".join(found[0]):
+        return found
+    again = re.compile(rf"(bonus of \S+){re.escape(whom)}")
+    later = [[again.sub(r"\1", p) if again.search(p) else p for p in said] for said in found[1:]]
+    return [found[0], *later]
 
 
 def ceilings(point: Point) -> Iterator[Sentence]:

@@ -8,7 +8,6 @@ from graftsim.analysis.report.parts import Name, Sentence
 from graftsim.analysis.report.view import Study
 from graftsim.analysis.words import level_words, listed, metric_words, number, trait_of, trait_words
 
-_MOST_IN_FULL = 2
 _MOST_OF_A_TRAIT = 8
 
 
@@ -70,11 +69,11 @@ def _others(losses: Sequence[Difference]) -> Iterator[str]:
     worst, study = losses[0], losses[0].point.study
     others = {each.group: each for each in losses if each.group != worst.group}
     when = ", in some setting" if study.swept else ""
-    if len(others) > _MOST_IN_FULL:
+    if len(others) > 1:
         yield f" Other groups lose too{when}: {'; '.join(_by_trait(worst, set(others)))}."
     elif others:
-        names = [whom(study, each.metric, group) for group, each in others.items()]
-        yield f" Others who lose{when}: {listed(names)}."
+        ((group, loss),) = others.items()
+        yield f" There is a loss for {whom(study, loss.metric, group)} too{when}."
 
 
 def _by_trait(worst: Difference, others: set[str]) -> Iterator[str]:

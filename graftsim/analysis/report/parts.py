@@ -107,6 +107,13 @@ class Report:
     key: Table | None = None
     """What the names in the findings stand for."""
 
+    def plain_findings(self) -> list[str]:
+        """Without colours, quotation marks keep a name from running into the words around it."""
+        return [
+            "".join(f"“{part}”" if isinstance(part, Name) else part for part in finding)
+            for finding in self.findings
+        ]
+
     def charts(self) -> Iterator[Chart]:
         return (chart for section in self.sections for chart in section.charts)
 

@@ -41,6 +41,7 @@ def findings_of(study: Study) -> list[Sentence]:
     plain = of_sweep(study) if study.swept else of_point(study.points[0])
     for part in (uncertain, options, forecast):
         plain = part.findings(study, plain)
+    plain = asides.with_bonus_said_once(study, plain)
     return asides.with_second_choice_explained(study, [*plain, *worth.findings(study)])
 
 

@@ -22,7 +22,7 @@ def workbook(report: Report) -> bytes:
     first = book.worksheets[0]
     first.title, first.column_dimensions["A"].width = "finding", 120
     lines = [report.title, report.description, " · ".join(report.facts)]
-    lines += [*("".join(finding) for finding in report.findings), *report.notes]
+    lines += [*report.plain_findings(), *report.notes]
     for row, line in enumerate(filter(None, lines), 1):
         _text(first.cell(row, 1), line, bold=row == 1).alignment = Alignment(wrap_text=True)
     for number, table in enumerate(report.tables(), 1):

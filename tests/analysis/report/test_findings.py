@@ -106,7 +106,7 @@ def test_the_question_decides_the_metric_the_group_and_the_direction():
     policies = {"a": policy(50, 20), "b": policy(40, 14)}
     said = words(policies, metric="mean_wait_all", group="pra=80-100", noise=0.1)
     assert re.match(r"Among .* PRA of 80% or more, .* [56]\.\d+ months shorter under b ", said[0])
-    assert re.match(r"In all, b transplants (9|10)\.\d+ fewer patients than a", said[2])
+    assert re.match(r"Counting all patients, b transplants (9|10)\.\d+ fewer patients than a", said[2])
 
 
 def test_every_group_that_loses_is_named_under_any_policy():
@@ -175,6 +175,13 @@ def test_a_sweep_is_summed_up_by_its_whole_range(others, claim):
 def test_a_swept_option_is_reported_under_the_policy_that_has_it():
     said = words({"a": 10, "b": 12}, {"a": 10, "b": 20}, key="policies.b.max_size", noise=0)
     assert re.match("With up to 3 patients .* rather than 2, b transplants 8 more", said[0])
+
+
+def test_only_the_headline_says_whom_a_bonus_is_for():
+    key = "policies.b.bonus.cpra=95-100"
+    said = words({"a": 10, "b": 12}, {"a": 10, "b": 20}, key=key, noise=0)
+    assert "a bonus of 3 for patients with a PRA of 95% or more" in said[0]
+    assert "a bonus of 3" in said[1] and "PRA" not in " ".join(said[1:])
 
 
 def test_a_policy_that_holds_nothing_back_is_never_said_to():

@@ -164,7 +164,7 @@ def test_exports_of_earlier_results_go_and_the_users_files_stay(tmp_path):
 @slow
 def test_any_point_of_a_sweep_can_be_shown_in_detail(sweep, cli, tmp_path):
     assert cli("report", folder := copy_of(sweep, tmp_path), "--point", 4).status == 0
-    assert "With population “us” and 8 arrivals per period." in text_of(folder)
+    assert "With US patients and 8 arrivals per period." in text_of(folder)
 
 
 @pytest.mark.parametrize(
