@@ -104,8 +104,8 @@ class Exchanges(NamedTuple):
     @property
     def operations_at_once(self) -> Ints:
         """A chain can be done a graft at a time."""
-        operations: Ints = self.size + self.grafts
-        return operations[self.kind != _CHAIN]
+        operations: Ints = (self.size + self.grafts)[self.kind != _CHAIN]
+        return operations
 
 
 class Crossing(NamedTuple):
@@ -125,6 +125,7 @@ class Observed:
     """The same, and in a residency market also by the post that they get."""
     performed: Groups
     """Those who are served after it, whenever they arrived."""
+    settings: Settings
     wait: Ints
     served: Bools
 

@@ -128,8 +128,10 @@ def with_second_choice_explained(study: Study, found: list[Sentence]) -> list[Se
 
 def with_bonus_said_once(study: Study, found: list[Sentence]) -> list[Sentence]:
     """The findings, in which only the headline says whom the one swept bonus is for."""
-    bonuses = [key_words(key) for key in study.swept if ".bonus." in key]
-    if len(bonuses) != 1 or (whom := bonuses[0].removeprefix("bonus")) not in "".join(found[0]):
+    bonuses = [key[key.index("bonus.") :] for key in study.swept if ".bonus." in key]
+    if len(bonuses) != 1 or (whom := key_words(bonuses[0]).removeprefix("bonus")) not in "".join(
+        found[0]
+    ):
         return found
     again = re.compile(rf"(bonus of \S+){re.escape(whom)}")
     later = [[again.sub(r"\1", p) if again.search(p) else p for p in said] for said in found[1:]]

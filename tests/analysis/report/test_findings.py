@@ -106,7 +106,9 @@ def test_the_question_decides_the_metric_the_group_and_the_direction():
     policies = {"a": policy(50, 20), "b": policy(40, 14)}
     said = words(policies, metric="mean_wait_all", group="pra=80-100", noise=0.1)
     assert re.match(r"Among .* PRA of 80% or more, .* [56]\.\d+ months shorter under b ", said[0])
-    assert re.match(r"Counting all patients, b transplants (9|10)\.\d+ fewer patients than a", said[2])
+    assert re.match(
+        r"Counting all patients, b transplants (9|10)\.\d+ fewer patients than a", said[2]
+    )
 
 
 def test_every_group_that_loses_is_named_under_any_policy():
