@@ -84,14 +84,14 @@ def option(options: Sequence[Any], sent: object) -> Any:
     return options[int(str(sent))]
 
 
-def controls_of(scenario: Scenario, swept: Sequence[str]) -> list[Control]:
+def controls_of(scenario: Scenario, swept: Mapping[str, Any]) -> list[Control]:
     """One for each swept key, each uncertain one, and each other number or switch of the market."""
     point = scenario.points[0]
     given = point.settings.model_dump(exclude_unset=True)
     resolved = tomllib.loads(scenario.to_toml())
     market = {key: resolved[key] for key in Settings.model_fields if key in resolved}
     calendar = Calendar(point.settings.period_days)
-    controls = [_swept(key, scenario.sweep[key]) for key in swept]
+    controls = [_swept(key, start, scenario.sweep[key]) for key, start in swept.items()]
     controls += [_uncertain(key, each, calendar) for key, each in point.uncertain.items()]
     varied = [*scenario.sweep, *scenario.uncertain]
     for key, value in _numbers(market):
@@ -182,16 +182,17 @@ def _overlap(key: str, other: str) -> bool:
     return f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.")
 
 
-def _swept(key: str, values: list[Any]) -> Control:
+def _swept(key: str, start: Any, values: list[Any]) -> Control:
     types = {type(value) for value in values}
     if len(values) == 1 or not types <= {int, float}:
-        return Control(key, values[0], values)
+        return Control(key, start, values)
     step = 1 if types == {int} else _step(max(values) - min(values))
-    return Control(key, values[0], (), min(values), max(values), step)
+    return Control(key, start, (), min(values), max(values), step)
 
 
 def _uncertain(key: str, distribution: Distribution, calendar: Calendar) -> Control:
     given, middle = distribution.range.as_given(), distribution.middle
+    middle = int(middle) if middle == int(middle) else middle
     words = {name: value_words(key, value, calendar) for name, value in given.items()}
     if "sd" in given:
         least = max(middle - 3 * given["sd"], distribution.least)

@@ -24,14 +24,21 @@ class Offer:
         self.ceilings = [table for table in tables if _is_ceiling(table["name"])]
         self.own_policies = [table for table in tables if table not in self.ceilings]
         self.other_policies = list(self._other_policies())
-        self.policies = [*self.own_policies, *self.other_policies]
         self.held = {key: values[0] for key, values in scenario.sweep.items() if self._holds(key)}
         """Swept keys that stay at their first value, as they would change what is on offer."""
         swept = [key for key in scenario.sweep if key not in self.held]
         self._starts = {key: scenario.sweep[key][0] for key in swept}
+        self._unmoved: list[PolicyTable] = []
+        if len(self.own_policies) == 1 and (options := list(filter(_of_policies, swept))):
+            # A sweep of a lone policy's options compares it with itself at the first of them.
+            lone = dict(self.own_policies[0])
+            self._unmoved = [lone | {"label": f"{lone['label']}, first setting"}]
+            self.own_policies = [*self._unmoved, *self.own_policies]
+            self._starts |= {key: scenario.sweep[key][-1] for key in options}
+        self.policies = [*self.own_policies, *self.other_policies]
         self._plain = self.chosen(self.own_policies, {}).at_middle()
         """With nothing swept or uncertain, so that trying a value is quick."""
-        candidates = controls_of(scenario, swept)
+        candidates = controls_of(scenario, self._starts)
         usable = [control for control in candidates if self._can_move(control, candidates)]
         self.featured = [*member_controls(scenario.points[0]), *featured_among(usable, scenario)]
         self.folded = [control for control in usable if control not in self.featured]
@@ -46,7 +53,10 @@ class Offer:
         first, second = self.scenario.question.compare or ("", "")
         if first in labels and second in labels:
             return labels.index(first), labels.index(second)
-        return 0, max(len(labels) - 1, 1)
+        if len(labels) > 1:
+            return 0, len(labels) - 1
+        idle = [catalogue.find(table["name"]).declares.matches_nobody for table in self.policies]
+        return idle.index(True, 1) if any(idle[1:]) else 1, 0
 
     def chosen(self, policies: Sequence[PolicyTable], changes: Mapping[str, Any]) -> Scenario:
         """The scenario of these policies, with the controls that were moved and no sweep."""
@@ -74,7 +84,7 @@ class Offer:
         keys = {"policies": plain([*own, *self.other_policies])}
         for key in filter(_of_policies, self._starts):
             assign(keys, key, values[key])
-        by_label = {table["label"]: table for table in keys["policies"]}
+        by_label = {table["label"]: table for table in (*keys["policies"], *self._unmoved)}
         return [by_label[table["label"]] for table in wanted]
 
     def _can_move(self, control: Control, others: Sequence[Control]) -> bool:

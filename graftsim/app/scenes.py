@@ -27,6 +27,7 @@ _SECOND_CHOICE = "second_choice_grafts"
 _BY_GROUP = {
     "transplants": "Who has been transplanted",
     _SECOND_CHOICE: "Who has had a second-choice graft",
+    "right_lobes_given": "Whose donor has given a right lobe",
     "departed": "Who has left",
     "still_waiting": "Who is still waiting",
 }
@@ -133,6 +134,8 @@ def _figures(
         if group != "all":
             people = "patients" if metric(name).market != "residency" else "doctors"
             title += f", {words.group_words(group, people)}"
+        if metric(name).table == "posts":
+            title += f", in an average {calendar.period}"
         unit = "%" if words.is_share(name) else ""
         figures[title] = "none yet" if isnan(value) else words.number(value) + unit
     return figures

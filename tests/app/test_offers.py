@@ -36,7 +36,7 @@ def test_untouched_controls_give_the_scenarios_first_point(name):
     offer = Offer(name)
     (point,), first = chosen(offer).points, graftsim.Scenario.load(name).points[0]
     assert point.settings.model_dump() == first.settings.model_dump()
-    assert all(table in first.policies for table in point.policies)
+    assert len(first.policies) == 1 or all(table in first.policies for table in point.policies)
     assert offer.featured
     if compared := offer.scenario.question.compare:
         assert [table["label"] for table in point.policies[:2]] == compared
@@ -63,6 +63,17 @@ def test_a_swept_option_reaches_policies_from_the_catalogue():
     assert [(t["every"], t["max_size"]) for t in scenario.points[0].policies] == [(3, 3), (1, 3)]
 
 
+def test_a_lone_policy_is_set_against_its_own_first_setting_or_else_against_no_exchange(tmp_path):
+    offer = Offer("sensitised-bonus")
+    (key,) = offer.scenario.sweep
+    for changes, bonus in (({}, offer.scenario.sweep[key][-1]), ({key: 2}, 2)):
+        policies = chosen(offer, **changes).points[0].policies
+        assert [table["bonus"]["cpra=95-100"] for table in policies] == [0, bonus]
+    (file := tmp_path / "lone.toml").write_text(SWEEP_OF_POLICIES.partition("[sweep]")[0])
+    policies = chosen(Offer(str(file))).points[0].policies
+    assert [table["name"] for table in policies] == ["direct-only", "two-way"]
+
+
 def test_a_ceiling_is_not_watched_but_joins_a_study_where_it_holds(tmp_path):
     (file := tmp_path / "ceiling.toml").write_text(WITH_A_CEILING)
     offer = Offer(str(file))
@@ -76,7 +87,7 @@ def test_a_sweep_of_the_policies_themselves_stays_at_its_first_value(tmp_path):
     offer = Offer(str(file))
     assert offer.held == {"policies.0.name": "two-way"}
     (point,) = chosen(offer, population=offer.featured[0].read("1")).points
-    assert (point.settings.population, point.policies[0]["name"]) == ("us", "two-way")
+    assert (point.settings.population, point.policies[1]["name"]) == ("us", "two-way")
 
 
 def test_a_box_yields_nothing_but_numbers():
