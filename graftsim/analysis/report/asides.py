@@ -35,7 +35,7 @@ def beside(judge: Judge, study: Study, stated: Sequence[Difference]) -> Iterator
     totals: list[Difference] = []
     if (study.aim.metric, study.aim.group) != (study.main, "all"):
         totals = list(_totals(study, stated))
-    judged = judge([*totals, *losers.candidates(study, stated[0])])
+    judged = judge([*totals, *losers.candidates(study, stated)])
     asked = {each.pair: each for each in stated}
     for total in judged[: len(totals)]:
         same = asked.get(total.pair)

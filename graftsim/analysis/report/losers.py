@@ -11,9 +11,11 @@ from graftsim.analysis.words import level_words, listed, metric_words, number, t
 _MOST_OF_A_TRAIT = 8
 
 
-def candidates(study: Study, headline: Difference) -> Iterator[Difference]:
+def candidates(study: Study, stated: Sequence[Difference]) -> Iterator[Difference]:
     """Each group under each policy against the first, in the headline's pair, and as the options
     of policies are swept."""
+    headline = stated[0]
+    told = {(each.pair, each.metric, each.group) for each in stated if not each.before}
     groups = {group for names in study.groups.values() for group in names}
     # A second-choice graft is no loss to the patient who would otherwise have had none.
     metrics = {study.main, "staffing", study.aim.metric} - {"second_choice_grafts"}
@@ -22,6 +24,8 @@ def candidates(study: Study, headline: Difference) -> Iterator[Difference]:
         contrasts = differences(study, "contrasts", metrics, groups)
         found += [c for c in contrasts if all(key.startswith("policies.") for key in c.changed)]
     for each in found:
+        if (each.pair, each.metric, each.group) in told:
+            continue
         if each.metric == study.main and study.residency and trait_of(each.group) != "home":
             continue  # Doctors in post say the same of a place.
         if each.before or each.baseline == each.point.policies[0]:
@@ -90,8 +94,7 @@ def _by_trait(worst: Difference, others: set[str]) -> Iterator[str]:
 
 def _gainer(worst: Difference, gains: Sequence[Difference]) -> Iterator[str]:
     alike = (each for each in gains if (each.point, each.metric) == (worst.point, worst.metric))
-    most = next(alike, None)
-    if most and most.group != worst.point.study.aim.group:
+    if most := next(alike, None):
         yield f" On the other side, {_fate(most)}."
 
 
