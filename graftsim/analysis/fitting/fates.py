@@ -148,7 +148,7 @@ class Window:
         if len(runs) >= _FEWEST_RUNS and 4 * schedule.spread <= schedule.run_days:
             # A narrower rule looks like more failures in every total. But swaps never give an odd
             # number, and a place that matches only at home never has a transplant by itself.
-            yield Figure("odd_runs", "all", np.sum(in_each_run(True) % 2))
+            yield Figure("odd_runs", "all", int(np.sum(in_each_run(True) % 2)))
             for place in ("hospital", "region"):
                 homes = [who for name, who in fates.groups.items() if name.startswith(f"{place}=")]
                 if len(homes) > 1:
