@@ -95,7 +95,7 @@ def with_recourse(candidates: Candidates, failure: Floats, counted: Floats, size
             alike = np.flatnonzero((patients == count) & (is_chain == chains))
             batch = _SETS_AT_A_TIME[max(count, 4)]
             for start in range(0, len(alike), batch):
-                if candidates.clock.has_run_out:
+                if count > 2 and candidates.clock.has_run_out:  # Swaps are the last resort.
                     raise OutOfTimeError
                 rows = alike[start : start + batch]
                 fallbacks, origin = _fallbacks(graph, sets[rows], count, chains, size)

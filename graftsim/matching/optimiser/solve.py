@@ -54,9 +54,9 @@ def optimise(
     back unless she helps others.
 
     Or `criteria` replace it, each maximised among the matchings that tie on those before it. Each
-    is a name from docs/criteria.md, a value per patient, or a value per [donor, patient]; write
-    `{name: values}` to name your own. `failure` and `recourse` are for the criterion `expected`,
-    and `sensitised_pra` for `sensitised`. The matching's `criteria` hold the values reached.
+    is a name from docs/reference/criteria.md, a value per patient, or a value per [donor, patient];
+    write `{name: values}` to name your own. `failure` and `recourse` are for the criterion
+    `expected`, and `sensitised_pra` for `sensitised`. The matching's `criteria` hold the values.
 
     Ties go first to the fewest grafts of second choice, fallbacks included. Then they go by
     `priority` (a rule, a trait, or a value per patient, higher first), to the fewest compatible

@@ -55,6 +55,12 @@ def test_recourse_is_given_up_for_the_best_of_smaller_exchanges(cut_short):
     assert matching.criteria == pytest.approx(checked(pool, 3, **options).criteria)
 
 
+def test_recourse_with_no_time_at_all_still_gives_swaps():
+    pool = replace(random_pool("kidney", 25, np.random.default_rng(2), single_donors=0), deadline=0)
+    matching = optimise(pool, max_size=3, criteria=["expected"], failure=0.3, recourse=True)
+    assert matching.criteria["expected"] > 0
+
+
 def test_work_that_hears_no_clock_is_left_behind():
     clock, released = Clock(time.monotonic()).stoppable(), threading.Event()
     with pytest.raises(OutOfTimeError):
