@@ -87,7 +87,7 @@ def trade_off(
     _tag(ax, options, tags)
     ax.margins(0.12)
     ax.set(xlabel="share of the first option's total that is kept", ylabel=literal(title, 36))
-    ax.xaxis.set_major_locator(MaxNLocator(6))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(lambda x, _: f"{100 * x:.6g}%")
     legend(ax, list(handles), list(handles.values()))
     return finished(ax, "y", metric, calendar)
