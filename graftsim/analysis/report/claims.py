@@ -179,8 +179,8 @@ def instead(change: Difference) -> str:
     point, before = change.point, change.before or change.point
     new = setting_words({k: point.values[k] for k in change.changed}, point.calendar, owners=False)
     old = listed([value_words(key, before.values[key], before.calendar) for key in change.changed])
-    said = f"with {new} rather than {old}"
-    return said.removesuffix(" rather than no").removesuffix(" rather than yes")
+    old = {"no": "without", "yes": "with"}.get(old, old)
+    return f"with {new} rather than {old}"
 
 
 def whom(study: Study, name: str, group: str) -> str:
