@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from math import ceil, isfinite
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -127,7 +127,8 @@ class Fitted:
         schedule, path = self.schedule, str(self.request.path)
         start = schedule.last_day_of(self.periods_before_forecast) + timedelta(1)
         gone = max(round(((self.records.last_day - start).days + 1) / schedule.period_days), 0)
-        periods = gone + ceil(FORECAST_YEARS * DAYS_PER_YEAR / schedule.period_days)
+        wanted = gone + int(FORECAST_YEARS * DAYS_PER_YEAR / schedule.period_days)
+        periods = schedule.surgery_of(schedule.runs_in(wanted - 1) + 1)  # It ends with a run.
         if until_period:
             periods = until_period - self.periods_before_forecast
         arrivals = {"resample": path, "process": "poisson"}
@@ -138,7 +139,7 @@ class Fitted:
         keys["warm_up"] = gone
         if until_period:
             return self._uncertain(keys)
-        described = f"What may happen in the {FORECAST_YEARS} years after {self.records.last_day}"
+        described = f"What may happen in the years after {self.records.last_day}"
         return self._comparing(keys, f"{described}, from the records in {self._name}")
 
     @property
