@@ -10,8 +10,8 @@ from graftsim.errors import InputError, suggest
 from graftsim.formats.pool_file import PoolFile
 from graftsim.formats.registries.hla.tissue_types import Verdict
 from graftsim.matching.cohort import Cohort
-from graftsim.matching.compatibility import NEEDS_ORGAN, suit_matrix
-from graftsim.matching.markets import BLOOD, EXCHANGE, Organ, Stage, blood_suits
+from graftsim.matching.compatibility import NEEDS_ORGAN, blood_suits, suit_matrix
+from graftsim.matching.markets import BLOOD, EXCHANGE, Organ, Stage
 from graftsim.matching.second_choice import Option, is_second_choice
 from graftsim.matching.verify import worse_than_fallback
 

@@ -1,11 +1,19 @@
-"""Which graft suits whom, for many people at once."""
+"""Which graft suits whom, by blood group, size and crossmatch."""
+
+from typing import Any
 
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Ints, Keys
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.kernels import kernel
-from graftsim.matching.markets import NEEDS, Kind, Organ, Stage, blood_suits
+from graftsim.matching.markets import NEEDS, Kind, Organ, Stage
+
+
+def blood_suits(donor: Any, patient: Any) -> Any:
+    """The blood-group rule, for codes or arrays of them: she has every antigen of the donor's."""
+    return donor & ~patient == 0
+
 
 NEEDS_ORGAN = np.array([[organ in NEEDS[kind] for kind in Kind] for organ in Organ])
 """[organ, kind]: whether patients of that kind need that organ."""

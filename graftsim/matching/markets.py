@@ -2,15 +2,9 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
 
 BLOOD = ("O", "A", "B", "AB")
 """Blood types by code. A code's bits are its antigens; -1 stands for an unknown type."""
-
-
-def blood_suits(donor: Any, patient: Any) -> Any:
-    """The blood-group rule, for codes or arrays of them: she has every antigen of the donor's."""
-    return donor & ~patient == 0
 
 
 class Organ(IntEnum):

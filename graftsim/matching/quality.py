@@ -13,7 +13,8 @@ import numpy as np
 from graftsim.matching import quality_traits as traits
 from graftsim.matching.arrays import Bools, Floats, Ints
 from graftsim.matching.cohort import Cohort
-from graftsim.matching.markets import Organ, blood_suits
+from graftsim.matching.compatibility import blood_suits
+from graftsim.matching.markets import Organ
 from graftsim.matching.quality_traits import check_units
 
 __all__ = ["REFERENCE_YEARS", "assumed_terms", "check_units", "donor_index", "graft_years"]

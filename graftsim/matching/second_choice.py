@@ -15,8 +15,8 @@ import numpy as np
 from graftsim.errors import InputError
 from graftsim.matching.arrays import Bools, Floats, Ints, Keys
 from graftsim.matching.cohort import Cohort, Requirement
-from graftsim.matching.compatibility import chances, own_grafts, suit_matrix
-from graftsim.matching.markets import DIRECT, Market, Organ, Stage, blood_suits
+from graftsim.matching.compatibility import blood_suits, chances, own_grafts, suit_matrix
+from graftsim.matching.markets import DIRECT, Market, Organ, Stage
 from graftsim.matching.quality import assumed_terms, graft_years
 from graftsim.matching.traits import Trait, TraitValues, level_name
 

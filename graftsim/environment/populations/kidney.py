@@ -12,7 +12,8 @@ from graftsim.environment.populations.distributions import Blood, Pra, choose
 from graftsim.environment.settings.schema import Chance, Ratio, Table
 from graftsim.matching.arrays import Floats, Ints
 from graftsim.matching.cohort import Cohort, Donors, Patients
-from graftsim.matching.markets import MARKETS, Kind, Organ, blood_suits
+from graftsim.matching.compatibility import blood_suits
+from graftsim.matching.markets import MARKETS, Kind, Organ
 
 _BLOOD_FITS = blood_suits(np.arange(4), np.arange(4)[:, None])
 """By the patient's blood, and then the donor's."""

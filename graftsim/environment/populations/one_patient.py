@@ -12,8 +12,9 @@ from graftsim.environment.streams import stream
 from graftsim.errors import InputError, suggest
 from graftsim.matching.arrays import Ints, no_one
 from graftsim.matching.cohort import Cohort
+from graftsim.matching.compatibility import blood_suits
 from graftsim.matching.history import NEVER, Stays
-from graftsim.matching.markets import BLOOD, Kind, blood_suits
+from graftsim.matching.markets import BLOOD, Kind
 from graftsim.matching.traits import Trait, TraitValues
 
 _SAMPLE, _MOST_HISTORIES = 10_000, 200

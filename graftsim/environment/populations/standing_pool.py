@@ -16,8 +16,8 @@ from graftsim.environment.populations.kidney import SingleDonors
 from graftsim.environment.settings.schema import Chance, Shares, Table, adding_up
 from graftsim.matching.arrays import Bools, Floats, Ints
 from graftsim.matching.cohort import Cohort, Donors, Patients
-from graftsim.matching.compatibility import chances
-from graftsim.matching.markets import BLOOD, Kind, Organ, blood_suits
+from graftsim.matching.compatibility import blood_suits, chances
+from graftsim.matching.markets import BLOOD, Kind, Organ
 
 
 def _low_then_high(ends: list[float]) -> list[float]:

@@ -19,8 +19,9 @@ from graftsim.formats.pools import files_of, read_pool
 from graftsim.formats.registries.crossmatch import redrawn
 from graftsim.matching.arrays import Ints
 from graftsim.matching.cohort import Cohort
+from graftsim.matching.compatibility import blood_suits
 from graftsim.matching.history import NEVER, Stays
-from graftsim.matching.markets import Kind, blood_suits
+from graftsim.matching.markets import Kind
 
 READING_KEYS = (
     "sheet",

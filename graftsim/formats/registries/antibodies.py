@@ -11,7 +11,7 @@ from graftsim.formats.registries.hla.antigens import VirtualCrossmatch
 from graftsim.formats.registries.hla.tissue_types import TissueType, Verdict
 from graftsim.formats.registries.tissue import TissueColumns
 from graftsim.matching.arrays import Bools
-from graftsim.matching.markets import blood_suits
+from graftsim.matching.compatibility import blood_suits
 
 
 def virtual_crossmatch(

@@ -14,8 +14,8 @@ from graftsim.formats.registries.pra import read_pra, require_pra
 from graftsim.formats.registries.tissue import TissueColumns
 from graftsim.matching.arrays import Bools, Floats
 from graftsim.matching.cohort import Cohort
-from graftsim.matching.compatibility import NEEDS_ORGAN, chances, own_grafts
-from graftsim.matching.markets import DIRECT, Kind, Organ, blood_suits
+from graftsim.matching.compatibility import NEEDS_ORGAN, blood_suits, chances, own_grafts
+from graftsim.matching.markets import DIRECT, Kind, Organ
 
 _RESULTS = {"positive": "positive", "pos": "positive", "negative": "negative", "neg": "negative"}
 

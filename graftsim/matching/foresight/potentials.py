@@ -11,13 +11,12 @@ import numpy as np
 
 from graftsim.matching.arrays import Floats, Ints
 from graftsim.matching.cohort import Cohort
-from graftsim.matching.compatibility import chances
+from graftsim.matching.compatibility import blood_suits, chances
 from graftsim.matching.exchange import Limits
 from graftsim.matching.foresight.network import Network
 from graftsim.matching.foresight.plan import plan
 from graftsim.matching.foresight.presence import Calendar, Presence
 from graftsim.matching.history import NEVER, History, Stays
-from graftsim.matching.markets import blood_suits
 from graftsim.matching.optimiser.engine.simplex import Simplex
 
 MARKET_SIZE = 400

@@ -9,7 +9,8 @@ import numpy as np
 
 from graftsim.errors import InputError
 from graftsim.matching.arrays import Bools, Ints
-from graftsim.matching.markets import BLOOD, blood_suits
+from graftsim.matching.compatibility import blood_suits
+from graftsim.matching.markets import BLOOD
 from graftsim.matching.pool import Pool
 from graftsim.matching.theory.pairs import Unit
 from graftsim.matching.theory.triples import TYPES

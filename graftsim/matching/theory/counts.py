@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from numbers import Real
 
 from graftsim.errors import InputError
+from graftsim.matching.compatibility import blood_suits
 from graftsim.matching.exchange import Limit
-from graftsim.matching.markets import BLOOD, blood_suits
+from graftsim.matching.markets import BLOOD
 
 MAX_COUNT = 100_000_000
 """Up to here the solver's tolerances cannot blur one patient."""
