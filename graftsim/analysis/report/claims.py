@@ -135,7 +135,7 @@ def comparison(difference: Difference) -> list[str]:
     one, other, entry = Name(difference.policy), Name(difference.baseline), metric(name)
     words = metric_words(name)
     if difference.is_nil:
-        said = [one, " and ", other, f" do not differ at all in {words}"]
+        said = [one, " and ", other, f" do not differ in {words} in any of these replications"]
     elif size.has_interval and not difference.clear:
         said = [f"there is no clear difference in {words} between ", one, " and ", other]
         said.append(f": {size.amount(name, calendar, signed=True)} under the former")

@@ -69,7 +69,7 @@ def numbers(text):
         ({"a": 30, "b": 30, "c": 25}, {}, r"[ab] transplants [45]\.\d more patients than c "),
         ({"a": 10, "b": 10}, {}, "There is no clear difference in transplants"),
         ({"a": 10, "b": 10, "c": 10}, {}, "There is no clear difference .* the 3 policies"),
-        ({"a": 10, "b": 10}, {"noise": 0}, "a and b do not differ at all"),
+        ({"a": 10, "b": 10}, {"noise": 0}, "a and b do not differ in transplants in any of these"),
         ({"a": 10, "b": 11}, {"noise": 0, "count": 1}, r"b transplants 1\.0 more .* one replic"),
         ({"a": 0, "b": 0}, {"noise": 0}, "No policy transplants any"),
         ({"a": 12}, {}, r"a transplants 1[12]\.\d patients \(95% .* of the 100 "),
