@@ -92,7 +92,7 @@ def test_the_command_prints_and_saves_what_python_finds(cli):
     assert_same(graftsim.load("results/small-incentives"), found)
 
     page = Path("results/small-incentives/report.html").read_text("utf-8")
-    for text in (" ".join(printed.split()), re.sub("<.*?>", "", page)):
+    for text in (re.sub("[“”]", "", " ".join(printed.split())), re.sub("<.*?>", "", page)):
         assert all(finding in text for finding in found.findings)
         assert "Only share, withhold and stay-out were tried" in text
         assert "tolerance of 0.5" in text and "a, b and c are alike" in text
