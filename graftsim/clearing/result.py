@@ -38,6 +38,10 @@ class MatchResult:
     expected: float | None = None
     """The transplants to be expected after failures, if their chance was given."""
 
+    def __repr__(self) -> str:
+        patients = len(self.file.patient_ids)
+        return f"<MatchResult: {self.transplants} of {patients} patients transplanted>"
+
     def __iter__(self) -> Iterator[Exchange]:
         exchanges = [exchange for _, _, matching in self.stages for exchange in matching]
         return map(self._in_turn, sorted(exchanges, key=self._place))
