@@ -27,6 +27,7 @@ def test_importing_the_package_loads_no_library():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+@pytest.mark.slow
 def test_a_scenario_built_in_code_survives_a_file_and_its_results_a_folder(tmp_path):
     scenario = graftsim.Scenario(**KEYS, replications=3)
     scenario.save(tmp_path / "mine.toml")

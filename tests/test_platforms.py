@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import pytest
+
 import graftsim
 from graftsim.studies import workers
 
@@ -20,6 +22,7 @@ print(double(21))
 """
 
 
+@pytest.mark.slow
 def test_kernels_run_with_nowhere_to_cache_them(tmp_path):
     (tmp_path / "kernels.py").write_text(KERNEL)
     # A file where a folder is needed stops even root.

@@ -25,6 +25,7 @@ def dealing(name="hierarchical-da", within=TWO_WAY):
     return {"name": name, "within": within}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("within", "keys"),
     [

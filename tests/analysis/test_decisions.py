@@ -53,6 +53,7 @@ def test_between_twins_the_report_sees_no_input_and_gives_no_chance(tmp_path):
     assert "best" not in finding
 
 
+@pytest.mark.slow
 def test_runs_has_the_values_drawn_and_the_summary_does_not():
     with pytest.warns(UserWarning, match="too few"):
         results = run(4)

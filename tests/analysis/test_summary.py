@@ -65,6 +65,7 @@ GROUPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS)
 def test_means_and_intervals_follow_from_the_patients(results, group):
     expected = per_replication(results, GROUPS[group])

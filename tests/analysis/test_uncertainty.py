@@ -36,6 +36,7 @@ def row_of(tables, policy="b", name="x"):
     return {**spread, **tables["sensitivity"].set_index(["policy", "input"]).loc[policy, name]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SURFACES)
 def test_every_figure_agrees_with_a_grid_within_its_error(name):
     gains = SURFACES[name](*np.meshgrid(GRID, GRID, indexing="ij"))
@@ -70,6 +71,7 @@ def test_between_equal_policies_no_input_matters_and_the_chance_is_shared():
     assert np.mean([row["chance_best"] == 0.5 for row in rows]) > 0.9
 
 
+@pytest.mark.slow
 def test_inputs_that_matter_only_together_are_found():
     tables = study(lambda x, y: 60 * (x - 0.5) * (y - 0.5))
     assert row_of(tables)["share"] < 0.05

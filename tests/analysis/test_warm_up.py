@@ -46,6 +46,7 @@ def test_the_headline_and_the_printed_summary_count_transplants_performed(cli, t
     assert float(shown) == pytest.approx(performed.difference, abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_share_of_hindsight_over_the_whole_run_is_that_without_a_warm_up():
     keys = KEYS | {"periods": 12, "warm_up": 4, "replications": 4}
     scenario = graftsim.Scenario(**keys).with_policies(*POLICIES, {"name": "hindsight", "every": 4})

@@ -141,6 +141,7 @@ def test_tie_rules_that_transplant_equally_many_are_worth_the_same():
     assert found[WORTH][::2].to_numpy() == pytest.approx(found[WORTH][1::2].to_numpy())
 
 
+@pytest.mark.slow
 def test_outcomes_change_no_other_figure_and_groups_add_up():
     keys = {"periods": 6, "warm_up": 2, "departures": {"per_year": CAUSES}}
     results = graftsim.run(scenario(**keys, outcomes__graft_years="lkdpi"), replications=3, jobs=1)
@@ -177,6 +178,7 @@ def test_a_replayed_history_is_valued_at_its_own_rates():
     assert found["transplants"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", ["lung", "liver", "liver-kidney"])
 def test_a_patient_of_any_organ_market_counts_once(market):
     found = runs(market=market, arrivals={"per_period": 30})

@@ -84,6 +84,7 @@ def test_the_questions_measure_is_shown_for_its_group():
         assert list(side.figures.values()) == [str(len(served))]
 
 
+@pytest.mark.slow
 def test_worth_comes_with_its_caveat():
     assert "predict nobody" in watched(opened("kidney-worth"), 2)[2]
 
@@ -117,6 +118,7 @@ def test_a_member_who_withholds_matches_at_home_and_the_shares_add_up():
     assert "Fair shares" in page
 
 
+@pytest.mark.slow
 def test_the_slots_drawn_add_up_to_the_studys_own_counts():
     scenario = opened("transplant-slots").with_policies("plain-da", "hierarchical-da")
     short = over = 0

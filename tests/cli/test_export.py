@@ -34,6 +34,7 @@ def exported(cli, *options):
     return json.loads(Path("pool.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_replayed_history_has_the_same_people_and_ceiling(cli, seed):
     original = graftsim.run(scenario(SIMULATED, "hindsight", seed=seed), jobs=1)
@@ -66,6 +67,7 @@ def test_each_simulated_graft_is_possible_in_the_file(cli):
             assert day not in person["temporary_departures"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [1, 4, 9])
 def test_the_pool_of_a_period_clears_as_the_simulation_did(cli, period):
     periods = graftsim.run(scenario(SIMULATED), jobs=1).periods.set_index("period")

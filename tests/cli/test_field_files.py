@@ -19,6 +19,7 @@ ASKED = ("short_year_first.csv", "range_of_antibodies.csv", "arcs_then_chances.i
 """These can be read in two ways, or hold something that would be passed over."""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
 def test_each_file_has_its_outcome(cli, case, tmp_path):
     """Where a refusal would also be safe, the file must still be read, unless it is ambiguous."""

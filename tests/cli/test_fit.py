@@ -144,6 +144,7 @@ def test_a_lung_programme_of_swaps_is_told_from_one_with_larger_exchanges():
     assert graftsim.fit(rows, policy="two-way", **QUICKLY).passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "options", "words"),
     [

@@ -17,6 +17,7 @@ EXPECTED = {
 }
 
 
+@pytest.mark.slow
 def test_each_criterion_is_printed_and_is_in_the_json(cli):
     found = json.loads(cli("match", POOL, "--policy", "uk", "--json").out)["criteria"]
     columns = ["effective_two_ways", "patients", "three_ways", "back_arcs", "score"]

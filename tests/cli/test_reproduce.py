@@ -14,6 +14,7 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_all_tables_are_written_and_printed(cli, tmp_path):
     status, out, err = cli("reproduce", "all", *QUICKLY)
     assert status == 0

@@ -29,6 +29,7 @@ def test_each_built_in_scenario_runs_from_what_show_prints(cli, name):
     assert graftsim.load("results/mine").manifest["replications"] == 2
 
 
+@pytest.mark.slow
 def test_the_printed_figures_are_those_of_the_files(cli):
     _, out, errors = cli("run", "lung", *SMALL, "--set", "geography.regions=['x','y']", "--out=o")
     results = graftsim.load("o")
@@ -49,6 +50,7 @@ def test_the_printed_figures_are_those_of_the_files(cli):
     assert errors.startswith("2 of the 2 replications are in the folder already.")
 
 
+@pytest.mark.slow
 def test_a_sweep_prints_each_point_and_leads_the_columns(cli):
     _, out, _ = cli("run", "lung", *SMALL, "--set", "sweep.arrivals.initial=[0, 90]")
     rows = graftsim.load("results/lung").summary("transplants", "all")
@@ -59,6 +61,7 @@ def test_a_sweep_prints_each_point_and_leads_the_columns(cli):
     assert [float(mean) for _, mean in printed] == pytest.approx(list(means), abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("swept", "words"), [(False, "by"), (True, "by up to")])
 def test_the_gap_to_the_optimum_is_called_the_largest_in_a_sweep(cli, swept, words):
     Path("blood.toml").write_text(

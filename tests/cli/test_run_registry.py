@@ -31,6 +31,7 @@ def transplants(folder):
     return (patients["outcome"] == "transplanted").sum() / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["initial", "replay"])
 def test_undecidable_grafts_in_a_scenario(cli, scenario, tmp_path, source):
     header, *rows = LACKING.read_text().splitlines()
@@ -65,6 +66,7 @@ def with_traits(people=120):
     return "\n".join(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["replay", "resample"])
 def test_free_text_reaches_no_result_and_no_export(cli, scenario, tmp_path, source):
     path, out = scenario(with_traits(), source), tmp_path / "out"

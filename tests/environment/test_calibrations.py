@@ -147,6 +147,7 @@ def test_the_chances_that_one_and_both_liver_donors_suit():
     assert_chance(direct(drawn, 2), shares(KOREA) @ (FITS @ shares(KOREA)) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("population", "liver_female", "slk_female"),
     [("korea", 0.3455, 0.449), ("korea-as-tabulated", 0.449, 0.3455)],

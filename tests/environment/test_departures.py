@@ -193,6 +193,7 @@ def test_a_trait_may_come_from_the_file_but_must_be_known(tmp_path):
         replay(tmp_path, 3, 4, "", by_trait=by_trait)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("notice", "every", "delay"), [(0, 1, 0), (0, 2, 1), (1, 3, 0), (2, 2, 1)])
 def test_the_outlook_gives_the_true_chance_of_staying(notice, every, delay, pools_seen):
     departures = {

@@ -55,6 +55,7 @@ def random_scenario(market, rng):
     return Scenario(**keys, policies=[policy | {"every": pick(1, 1, 2, 3)}])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(120))
 def test_every_patient_and_donor_is_accounted_for(seed):
     model = random_scenario(MARKETS[seed % 6], np.random.default_rng(seed)).model()

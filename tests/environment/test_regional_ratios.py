@@ -43,6 +43,7 @@ KIDNEY = "kidney", "us-1993-2002", {"ratio = 0.3983": "ratio = 0", "ratio = 0.22
 SLK = "liver-kidney", "korea", {"slk_share = ": "slk_share = 0.5 # "}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", ["fixed", "poisson"])
 def test_single_donors_and_compatible_pairs_come_at_each_regions_ratio(tmp_path, process):
     found = counts(two_regions(tmp_path, *KIDNEY, process=process))

@@ -84,6 +84,7 @@ def test_nobody_ends_worse_than_her_fallback_or_waits_longer_than_she_would(mark
         assert option == "exchange" or not exchanged.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", MARKETS)
 def test_never_and_a_share_of_nought_change_nothing(market):
     def grafts(records):

@@ -51,6 +51,7 @@ def measured(patients, single_donors):
     return rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS, ids=lambda row: "-".join(list(row.values())[:3]))
 def test_single_pools_meet_their_targets(target):
     rows = measured(int(target["recipients"]), int(target["single_donors"]))

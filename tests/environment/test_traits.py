@@ -33,6 +33,7 @@ def run(scenario, replications=2):
     return graftsim.run(scenario, replications=replications, jobs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", ["kidney", "lung", "liver", "liver-kidney"])
 def test_a_trait_adds_columns_and_groups_and_changes_nothing_else(market):
     plain, rich = run(scenario(market)), run(scenario(market, traits=TRAITS))

@@ -106,6 +106,7 @@ def test_an_initial_pool_alone_gives_the_files_optimum(market, optimum):
     assert measures.metrics["all", "transplants"] == optimum
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("later", [{}, {"resample": "kidney_registry.csv"}])
 def test_the_files_people_keep_their_antigens_among_later_arrivals(later):
     rows = rows_of("kidney_registry.csv")
@@ -168,6 +169,7 @@ def test_the_scenarios_own_geography_comes_first():
     assert len(set(names(record, "patients", "hospital"))) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", ["kidney", "lung", "liver", "liver-kidney"])
 def test_every_policy_runs_on_a_replay(market, tmp_path):
     header, *rows = (EXAMPLES / f"{market.replace('-', '_')}_registry.csv").read_text().splitlines()

@@ -34,6 +34,7 @@ def grafts_in_window(point, history):
     return rows[rows[:, 0] <= WINDOW].tolist(), record.array("periods", "queue")[:WINDOW].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "policy",
     [

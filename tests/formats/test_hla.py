@@ -156,6 +156,7 @@ def test_the_word_at_fault_is_named():
         read_names("A2\nweak B7")
 
 
+@pytest.mark.slow
 def test_no_allele_of_mhcgnomes_escapes_its_antigen_nor_does_its_group():
     from mhcgnomes import Serotype, parse
 

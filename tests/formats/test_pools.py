@@ -204,6 +204,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", [*SAMPLES, *TABLES, "a.input", "a.xlsx"])
 def test_damaged_files_are_read_or_refused(name, write, tmp_path, rounds=150):

@@ -91,6 +91,7 @@ def save(rows, path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".xls", ".ods"])
 @pytest.mark.parametrize("layout", [in_one_column, in_many_columns, as_gl_strings])
 def test_every_way_of_writing_gives_the_true_matrix(layout, suffix, arcs, tmp_path):
@@ -102,6 +103,7 @@ def test_every_way_of_writing_gives_the_true_matrix(layout, suffix, arcs, tmp_pa
             assert not file.undecidable
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_a_coarser_type_never_makes_a_forbidden_graft_suit(seed, arcs, tmp_path):
     rng = random.Random(seed)

@@ -114,6 +114,7 @@ def test_merged_headings(tmp_path, suffix):
     assert (market.choices, market.standing) == ([[1, 0]], [[0, 0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "doctors",
     [

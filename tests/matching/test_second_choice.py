@@ -151,6 +151,7 @@ def cleared_grafts(cohort, market, option, **options):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, 8])
 @pytest.mark.parametrize("option", ["own-donor", "exchange"])
 @pytest.mark.parametrize("market", ["kidney", "liver"])

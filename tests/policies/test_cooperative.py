@@ -100,6 +100,7 @@ def test_credits_live_on_the_agents_and_add_up_to_zero(shares):
     assert accounts.transplants.sum() == model.totals()["transplants"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", ["kidney", "lung", "liver-kidney"])
 def test_in_one_pool_no_member_gets_less_than_it_would_alone(market):
     study = scenario(

@@ -52,6 +52,7 @@ def test_direct_only_transplants_those_whose_own_donors_suit(market):
     assert sorted(transplanted(cleared(cohort, market, "direct-only"))) == sorted(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "size", "chain"),
     [
@@ -94,6 +95,7 @@ def test_liver_stages_come_in_order_each_on_whoever_is_left():
     assert min(used.values()) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, "unlimited"])
 def test_compatible_pairs_help_as_much_as_they_can_and_lose_nothing(size):
     rng, gained = np.random.default_rng(4), 0

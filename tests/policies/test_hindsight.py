@@ -132,6 +132,7 @@ def test_it_is_the_best_that_any_decisions_achieve(market, options, keys, single
         assert not metrics["all", "lp_bound_only"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("market", "options", "keys"),
     [
@@ -149,6 +150,7 @@ def test_no_decisions_pass_it_where_it_is_not_tight(market, options, keys):
         assert best <= metrics["all", "transplants"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["own-donor", "exchange"])
 @pytest.mark.parametrize("market", OPEN_TO)
 def test_with_second_choices_it_is_the_best_that_any_decisions_achieve(market, option):
@@ -202,6 +204,7 @@ def test_it_must_allow_the_second_choices_of_the_policies():
         point_of("kidney", policies, second_choice=OPEN_TO["kidney"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("market", "keys"),
     [
@@ -234,6 +237,7 @@ def test_no_policy_with_its_limits_transplants_more(market, keys):
             assert market == "liver" or metrics["direct"] == most["direct"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize("max_size", [2, 3, "unlimited"])
 def test_with_one_period_it_is_the_static_optimum(market, max_size):

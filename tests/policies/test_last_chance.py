@@ -111,6 +111,7 @@ def runnable():
             yield pytest.param(keys, {"name": name} | options.get(name, {}), id=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("notice", [0, 2])
 @pytest.mark.parametrize(("keys", "policy"), list(runnable()))
 def test_departures_beyond_the_notice_change_no_earlier_decision(keys, policy, notice, hasty):  # noqa: F811

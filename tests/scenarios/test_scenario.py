@@ -11,6 +11,7 @@ from graftsim.studies.running import study_of
 REGIONAL = {"name": "regional", "within": "two-way"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", scenario_files())
 def test_a_resolved_scenario_is_the_same_study(name, tmp_path):
     scenario = Scenario.load(name)

@@ -76,6 +76,7 @@ def test_a_cluster_gives_the_local_results_though_workers_come_and_go(
     assert any(bench.out.glob("store/parts/*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listening", [False, True])
 def test_an_unreachable_cluster_is_bad_input(bench, cli, monkeypatch, listening):
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.5)

@@ -38,6 +38,7 @@ def assert_same(ours, theirs):
     pd.testing.assert_frame_equal(ours.profiles, theirs.profiles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "members", "name", "group"),
     [("lottery", "regions", "a", "region=a"), ("credits", "hospitals", "a_1", "hospital=a_1")],
@@ -67,6 +68,7 @@ def test_a_gain_and_a_loss_are_those_of_an_ordinary_run_of_both_profiles(
         assert [profile.loss_low, profile.loss_high] == pytest.approx(list(interval))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "profiles"),
     [
@@ -111,6 +113,7 @@ def test_each_point_of_a_sweep_is_judged_as_it_would_be_alone():
     pd.testing.assert_frame_equal(last, graftsim.incentives(scenario, jobs=1).gains)
 
 
+@pytest.mark.slow
 def test_it_is_resumed_extended_and_judged_again_without_repeating_work():
     def interrupt(done, wanted):
         if done >= 2:

@@ -145,6 +145,7 @@ def test_a_stop_between_any_two_changes_to_the_folder(bench, monkeypatch):
     assert set(kept) == {2, 3, 4}
 
 
+@pytest.mark.slow
 def test_more_replications_add_only_the_new_ones(bench, uninterrupted):
     assert bench.run(replications=21, jobs=1) == 0
     assert bench.run(jobs=1) == 2 * 21

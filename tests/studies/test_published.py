@@ -47,6 +47,7 @@ def test_the_dynamic_liver_kidney_mix_is_exact_and_spread_evenly():
             assert all(abs(arrivals[period] - count / 20) <= 1 for period in range(1, 21))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["lung-static", "liver-static", "slk-static", *KIDNEY])
 def test_a_pool_cleared_directly_equals_the_one_period_simulation(table):
     count = two_way_with_bounds if table in KIDNEY else cleared_once
@@ -164,6 +165,7 @@ def test_toulis_and_parkes_agree_and_our_spread_stands_for_theirs():
     assert withholder + 2 * other == pytest.approx(total) and (withholder > other).all()
 
 
+@pytest.mark.slow
 def test_an_interrupted_and_extended_study_equals_one_made_at_once(tmp_path, monkeypatch):
     monkeypatch.setattr("graftsim.studies.reporting.write_report", lambda *a, **k: None)
     tables, starts = ["kidney-1995-2016", "lung-dynamic"], []

@@ -44,6 +44,7 @@ def interrupt(done, wanted):
         raise KeyboardInterrupt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replications", [3, 5])
 @pytest.mark.parametrize(("top", "share"), [("", FROM_FILE), (f"SHARE = {FROM_FILE}", "SHARE")])
 def test_a_changed_file_stops_a_rerun_or_extension_and_harms_nothing(replications, top, share):
@@ -63,6 +64,7 @@ def test_force_does_not_resume_stale_replications():
     assert run(FROM_FILE, force=True).runs.equals(run(FROM_FILE, out=None).runs)
 
 
+@pytest.mark.slow
 def test_a_file_that_changes_one_replication_of_many():
     top = "def logged(draw): pathlib.Path(f'{draw}.draw').touch(); return draw"
     share = f"(logged(rng.random()) == {FROM_FILE})"
@@ -94,6 +96,7 @@ def test_a_changed_sibling_module(tmp_path, monkeypatch):
     del sys.modules["sibling"]
 
 
+@pytest.mark.slow
 def test_a_change_outside_any_file_that_reaches_one_point_of_a_sweep(monkeypatch):
     share, sweep = f"{FROM_ENVIRONMENT} * (swept == 1)", {"policies.0.swept": [0, 1, 2]}
     run(share, sweep=sweep)

@@ -19,6 +19,7 @@ def _no_report(monkeypatch):
     monkeypatch.setattr("graftsim.studies.reporting.write_report", lambda *a, **k: [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lung", "liver", "kidney", "liver-kidney"])
 def test_adding_a_policy_leaves_the_others_unchanged(name):
     frictions = {"departures.rate": 0.1, "surgery.crossmatch_failure": 0.2, "geography.regions": 2}

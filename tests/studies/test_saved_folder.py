@@ -32,6 +32,7 @@ def test_its_large_tables_and_comparisons_agree():
     assert gains.tolist() == pytest.approx((served.groupby("point").size() / 3).tolist())
 
 
+@pytest.mark.slow
 def test_its_scenario_loads_and_its_report_is_built(tmp_path, cli):
     assert len(graftsim.Scenario.load(SAVED / "scenario.toml").points) == 2
     copy = shutil.copytree(SAVED, tmp_path / "copy")

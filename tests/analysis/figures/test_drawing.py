@@ -29,6 +29,7 @@ def test_each_arrow_joins_a_donor_to_the_patient_she_gives_to(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_ids_stay_plain_text(cli, tmp_path):
     ids = ["$a_{$", "<b>&", "山田"]

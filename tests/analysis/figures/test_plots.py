@@ -28,6 +28,7 @@ def drawn(plot, *arguments):
     return ax
 
 
+@pytest.mark.slow
 def test_figures_show_what_the_large_tables_hold(results):
     patients, periods = at_six(results.patients), at_six(results.periods)
     served = patients[patients["outcome"] == "transplanted"]

@@ -95,6 +95,7 @@ def test_the_days_between_runs_are_found(interval, spread):
     assert days_between_runs(days) == pytest.approx(interval, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exchanges", [5, 20, 150])
 def test_no_runs_are_found_in_exchanges_on_any_day(exchanges):
     rng = np.random.default_rng(6)

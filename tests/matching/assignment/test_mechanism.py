@@ -30,6 +30,7 @@ def solve(spec):
     return deferred_acceptance(build(spec)).matching
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("short", [False, True])
 def test_equals_the_rounds_of_the_thesis(short):
     for spec in markets(1500, 12, 7, short=short):

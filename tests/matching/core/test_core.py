@@ -81,6 +81,7 @@ def test_cases_have_so_many_core_and_pareto_optimal_matchings(name):
     assert {key: sum(CHECKERS[key](problem, each) for each in rational) for key in counts} == counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("style", "promised"),
     [
@@ -99,6 +100,7 @@ def test_results_pass_the_brute_force_checkers(style, promised):
             assert all(found[name] for name in promised), written
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_the_mechanism_equals_its_obvious_twin(rule):
     rng = np.random.default_rng(7)
@@ -107,6 +109,7 @@ def test_the_mechanism_equals_its_obvious_twin(rule):
         assert reachable(Problem.of(**written), rule) == brute_force.outcomes(written, rule)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ties", [False, True])
 def test_the_checkers_equal_the_definitions(ties):
     rng, seen = np.random.default_rng(11), set()

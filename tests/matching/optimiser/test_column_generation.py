@@ -60,6 +60,7 @@ def test_every_level_is_exact(stage, priced):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["kidney", "lung"])
 def test_weights_of_either_sign(stage, priced):
     for pool, rng in pools(stage, 12, 81, most=6):

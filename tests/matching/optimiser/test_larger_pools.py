@@ -67,6 +67,7 @@ def test_long_chains_in_sparse_pools(size, chain):
         assert matching.bound == by_scipy(pool, all_exchanges(pool, size, chain))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("integrated", [False, True])
 def test_the_liver_kidney_regimes(integrated):
     rng, shapes = np.random.default_rng(3), set()

@@ -65,6 +65,7 @@ def merit(pool, grafts):
     return (~left | pool.has_fallback).sum(), -second - (left & pool.second_fallback).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "chain", "method"),
     [(2, 1, None), (3, 2, None), (3, 2, "column-generation"), ("unlimited", "unlimited", None)],

@@ -51,6 +51,7 @@ def with_scores(pool, rng):
     return replace(pool, cohort=replace(pool.cohort, scores=scores))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", SIZES)
 @pytest.mark.parametrize("stage", STAGES)
 def test_most_transplants_with_fewest_compatible_pairs(stage, size):
@@ -64,6 +65,7 @@ def test_most_transplants_with_fewest_compatible_pairs(stage, size):
     assert total > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chain", CHAINS)
 @pytest.mark.parametrize("size", [2, 3, "unlimited"])
 def test_cycles_with_chains(size, chain):
@@ -90,6 +92,7 @@ def test_every_shape_of_lung_exchange_is_found_when_it_is_the_only_one(n, count)
     assert len(shapes) == count  # Ergin, Sönmez and Ünver 2017
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, "unlimited"])
 @pytest.mark.parametrize("stage", STAGES)
 def test_weights_replace_the_count(stage, size):
@@ -101,6 +104,7 @@ def test_weights_replace_the_count(stage, size):
         assert weights[matching.patients].sum() == pytest.approx(best) == matching.bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, "unlimited"])
 @pytest.mark.parametrize("stage", STAGES)
 @pytest.mark.parametrize("priority", ["random", "longest-waiting", "hard-to-match"])
@@ -221,6 +225,7 @@ def test_a_passed_deadline_gives_a_feasible_matching_and_a_true_bound(stage, siz
         assert value > 0 or size != 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, 4, "unlimited"])
 @pytest.mark.parametrize("stage", STAGES)
 def test_who_is_in_some_exchange(stage, size, monkeypatch):

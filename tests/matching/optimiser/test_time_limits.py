@@ -36,6 +36,7 @@ def cut_short(request, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [4, "unlimited"])
 @pytest.mark.parametrize("stage", ["lung", "liver-two-donor"])
 def test_a_looser_limit_gives_no_less_than_exchanges_of_three(stage, size, cut_short):

@@ -75,6 +75,7 @@ def test_scarce_o_patients_cost_a_transplant(name, size):
     assert (len(matching.patients), matching.bound, matching.optimal) == (2, 3, False)
 
 
+@pytest.mark.slow
 def test_every_small_pool_matches_the_general_optimiser():
     for types in multisets(ESSENTIAL, 4):
         assert_optimal(padded(Counter(types)))

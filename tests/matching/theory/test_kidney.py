@@ -93,6 +93,7 @@ def test_large_pools_match_the_general_optimiser_and_four_is_enough(seed):
     assert_optimal(meeting_assumption_3(drawn(rng, PAIRS + DONORS, 3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [3, 30, 1_000_000])
 def test_counts_of_any_size_reach_the_integer_optimum(most):
     rng = np.random.default_rng(most)
@@ -104,6 +105,7 @@ def test_counts_of_any_size_reach_the_integer_optimum(most):
             assert maximum.value == transplants(counts, best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_without_the_assumptions_the_gap_is_exact(seed):
     rng = np.random.default_rng(seed)
