@@ -77,5 +77,5 @@ def command(
             allow_undecidable=allow_undecidable,
         )
     print_report(fitted._report(0))
-    note(f"The results are in {folder}. Open {folder / 'report.html'} for the figures.")
+    studies.note_results(folder)
     note(f"Next: graftsim run {folder / 'replay.toml'}, or {folder / 'forecast.toml'}.")

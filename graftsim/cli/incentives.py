@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from graftsim.cli import studies
-from graftsim.cli.output import note, print_report
+from graftsim.cli.output import print_report
 
 
 def command(
@@ -51,4 +51,4 @@ def command(
             progress=progress,
         )
     print_report(incentives_report(judged_of(results)))
-    note(f"The results are in {folder}. Open {folder / 'report.html'} for the figures.")
+    studies.note_results(folder)

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from graftsim.cli import studies
-from graftsim.cli.output import note
 from graftsim.studies.published.catalogue import chosen_tables, name_of_tables
 
 
@@ -44,4 +43,4 @@ def command(
             progress=progress,
         )
     print_reproduction(results)
-    note(f"The results are in {folder}. Open {folder / 'report.html'} for the figures.")
+    studies.note_results(folder)

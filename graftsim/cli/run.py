@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from graftsim.cli import studies
-from graftsim.cli.output import note, print_report
+from graftsim.cli.output import print_report
 
 
 def command(
@@ -58,4 +58,4 @@ def command(
             progress=progress,
         )
     print_report(run_report(view_of(results)))
-    note(f"The results are in {folder}. Open {folder / 'report.html'} for the figures.")
+    studies.note_results(folder)

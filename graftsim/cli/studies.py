@@ -55,6 +55,10 @@ def scenario_of(
     return Scenario.load(source, dict(map(read_assignment, changes or [])) | given)
 
 
+def note_results(folder: Path) -> None:
+    note(f"The results are in {folder}. Open {folder / 'report.html'} for the figures.")
+
+
 @contextmanager
 def watched(name: str) -> Iterator[Callable[[int, int], None]]:
     """Show progress: a bar on a terminal, and otherwise a line now and then."""
