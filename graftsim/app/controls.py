@@ -11,7 +11,7 @@ from typing import Any
 from graftsim.analysis.words import Calendar, capital, key_words, value_words
 from graftsim.environment.populations.user_pools import READING_KEYS
 from graftsim.environment.settings.market import Settings
-from graftsim.environment.settings.schema import parse
+from graftsim.environment.settings.schema import MOST, parse
 from graftsim.errors import InputError
 from graftsim.policies.strategies import strategies
 from graftsim.scenarios.keys import Keys, as_text, assign, flatten, plain
@@ -27,7 +27,6 @@ _NOT_OFFERED = {"period_days", *(f"arrivals.{key}" for key in (*READING_KEYS, "p
 _NUMBER = re.compile(r"\s*(-?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:e[+-]?\d{1,2})?)\s*(%?)\s*")
 _THOUSANDS = re.compile(r"\s*[1-9]\d{0,2}(,\d{3})+\s*")
 _TOPS = [digit * 10**power for power in range(-1, 19) for digit in (1, 2, 5)]
-_LARGEST = 10**12
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Control:
         if not (typed := _NUMBER.fullmatch(self._without_commas(str(sent)))):
             raise InputError(f"It should be a number, such as {self.start}.")
         number = int(typed[1]) if typed[1].lstrip("-").isdecimal() else float(typed[1])
-        if abs(number) > _LARGEST and number != self.start:
+        if abs(number) > MOST and number != self.start:
             raise InputError(f"That is too large. It was {self.start}.")
         if self.whole and (typed[2] or isinstance(number, float)):
             raise InputError(f"It should be a whole number, such as {self.start}.")
