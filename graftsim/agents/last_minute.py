@@ -5,15 +5,12 @@ from collections import defaultdict
 from graftsim.agents.people import Inhabited
 from graftsim.agents.pools import pool_of
 from graftsim.agents.world import Booking
-from graftsim.matching.arrays import Ints
-from graftsim.matching.compatibility import chance, chances
+from graftsim.matching.compatibility import chance
 from graftsim.matching.exchange import Exchange, Graft
-from graftsim.matching.failure import FailureChance
+from graftsim.matching.failure import CROSSMATCH_SALT
 from graftsim.matching.optimiser import optimise
-from graftsim.matching.pool import Pool
 from graftsim.matching.verify import verify
 
-CROSSMATCH_SALT = 0xA0761D6478BD642F
 _RETEST = 0x589965CC75374CC3
 
 
@@ -88,13 +85,3 @@ class LastMinute:
             key ^= (len(days) - 1) * _RETEST % 2**64
         known = (donor, patient) in self.world.history.failing
         return known or chance(key) < self._chances[patient]
-
-
-def failing_by_chance(pool: Pool, failure: FailureChance) -> tuple[Ints, Ints]:
-    """The rows and columns of `pool.suits` whose crossmatch would fail on the day, if booked."""
-    cohort, (rows, columns) = pool.cohort, pool.suits.nonzero()
-    keys = cohort.donors.key[pool.donors[rows]] ^ cohort.patients.key[pool.patients[columns]]
-    fails = (chances(keys, CROSSMATCH_SALT) < failure.at(pool.pra)[columns]) & (
-        pool.owner[rows] != columns
-    )
-    return rows[fails], columns[fails]

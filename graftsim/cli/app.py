@@ -3,8 +3,6 @@
 Each command lives in the module of its name and imports the heavy libraries only when it runs.
 """
 
-import atexit
-import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -15,6 +13,7 @@ import typer
 
 from graftsim.cli.output import note, say
 from graftsim.errors import GraftsimError, InputError
+from graftsim.studies.process import collect_seldom, use_one_thread
 from graftsim.version import __version__
 
 _COMMANDS = (
@@ -36,8 +35,8 @@ _COMMANDS = (
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0, with 2 for bad input, or with 1 for anything else."""
-    gc.set_threshold(100_000)  # Loading the libraries makes many objects, and no garbage.
-    atexit.register(gc.freeze)  # Nor need they be searched for any on the way out.
+    use_one_thread()
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

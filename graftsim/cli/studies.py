@@ -1,5 +1,6 @@
 """What the commands that run studies share: options, the progress bar, and stopping with Ctrl-C."""
 
+import gc
 import sys
 import time
 import warnings
@@ -88,6 +89,7 @@ def watched(name: str) -> Iterator[Callable[[int, int], None]]:
             last_line = time.monotonic()
 
     note_if_compiling()
+    gc.freeze()  # What the libraries have made in loading need never be searched for garbage.
     try:
         if not bar.disable:
             bar.start()

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from graftsim.agents.last_minute import failing_by_chance
 from graftsim.environment.settings.market import Settings
 from graftsim.formats.exchange_tools.kep_out import as_file
 from graftsim.formats.pool_file import PoolFile, Stays
-from graftsim.matching.failure import FailureChance
+from graftsim.matching.failure import FailureChance, failing_by_chance
 from graftsim.matching.history import History
 from graftsim.matching.pool import Pool
 

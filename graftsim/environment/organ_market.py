@@ -106,7 +106,10 @@ class OrganMarket:
         return self.log.record(self.clock.period, saw_the_end)
 
     def discard(self) -> None:
-        for part in (*self.hospitals, self.theatre, self.clock, self):
+        for hospital in self.hospitals:
+            for patients in (hospital.waiting, hospital.ready, hospital.booked):
+                patients.clear()
+        for part in (*self.hospitals, *self.regions.values(), self.theatre, self.clock, self):
             part.__dict__.clear()
 
     def rng_of(self, lottery: int) -> np.random.Generator:

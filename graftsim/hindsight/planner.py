@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graftsim.agents.last_minute import failing_by_chance
 from graftsim.environment.outlook import calendar_of
 from graftsim.environment.settings.market import Settings
 from graftsim.matching.arrays import Bools, Floats
@@ -15,7 +14,7 @@ from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import chances
 from graftsim.matching.cooperation.joint_pool import as_options
 from graftsim.matching.exchange import Limits
-from graftsim.matching.failure import FailureChance
+from graftsim.matching.failure import FailureChance, failing_by_chance
 from graftsim.matching.foresight.plan import plan
 from graftsim.matching.foresight.presence import Presence
 from graftsim.matching.history import History

@@ -4,16 +4,21 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from graftsim.errors import InputError
-from graftsim.matching.arrays import Floats
+from graftsim.matching.arrays import Floats, Ints
+from graftsim.matching.compatibility import chances
+
+if TYPE_CHECKING:
+    from graftsim.matching.pool import Pool
 
 Failure = float | dict[str | int, float]
 """As a user gives it: one chance for all, or a table from each PRA in per cent upward."""
 
+CROSSMATCH_SALT = 0xA0761D6478BD642F
 _EXAMPLE = "{ 0 = 0.05, 25 = 0.2, 50 = 0.35, 75 = 0.5 }"
 
 
@@ -80,3 +85,13 @@ def _start(pra: Any, key: str) -> float:
             f"{key} has a band from {pra!r}. Give each PRA in per cent, from 0 to 100: {_EXAMPLE}."
         )
     return start
+
+
+def failing_by_chance(pool: "Pool", failure: FailureChance) -> tuple[Ints, Ints]:
+    """The rows and columns of `pool.suits` whose crossmatch would fail on the day, if booked."""
+    cohort, (rows, columns) = pool.cohort, pool.suits.nonzero()
+    keys = cohort.donors.key[pool.donors[rows]] ^ cohort.patients.key[pool.patients[columns]]
+    fails = (chances(keys, CROSSMATCH_SALT) < failure.at(pool.pra)[columns]) & (
+        pool.owner[rows] != columns
+    )
+    return rows[fails], columns[fails]

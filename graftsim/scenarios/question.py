@@ -62,7 +62,7 @@ class Question(Table):
         if self.keep and len(labels) == len(points) == 1:
             advice = "Add a policy or a [sweep], or remove the key."
             self._refuse("keep", "it chooses among options, and there is only one", advice)
-        if self.metric or self.group != "all":
+        if (self.metric_at(points[0]), self.group) != (points[0].setup.served, "all"):
             self._check_measured(points)
 
     def _check_measured(self, points: Sequence[Point]) -> None:

@@ -26,11 +26,11 @@ import psutil
 
 from graftsim.errors import GraftsimError, InputError
 from graftsim.studies.folder import code_fingerprint
+from graftsim.studies.process import ONE_THREAD, collect_seldom
 
 _T = TypeVar("_T")
 
 _CONNECT_SECONDS = 5
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class WorkerLostError(GraftsimError):
@@ -48,7 +48,7 @@ def on_cores(jobs: int, tasks: Iterable[Callable[[], _T]]) -> Iterator[_T]:
     from joblib.externals.loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
-        jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        jobs, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_THREAD
     )
     out: WeakSet[Future[_T]] = WeakSet()
 
@@ -170,6 +170,7 @@ def _has_failed(future: Future[Any]) -> bool:
 
 
 def _start_worker(parent: int) -> None:
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with, args=(parent,), daemon=True).start()
     import graftsim.environment.model  # noqa: F401

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from graftsim import Scenario
-from graftsim.agents.last_minute import CROSSMATCH_SALT
 from graftsim.analysis.follow_up import FollowUp
 from graftsim.analysis.organ_metrics import measure
 from graftsim.matching.compatibility import chance
+from graftsim.matching.failure import CROSSMATCH_SALT
 from graftsim.matching.markets import Kind
 from tests.oracles import objection
 
