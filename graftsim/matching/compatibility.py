@@ -19,7 +19,7 @@ NEEDS_ORGAN = np.array([[organ in NEEDS[kind] for kind in Kind] for organ in Org
 """[organ, kind]: whether patients of that kind need that organ."""
 
 _GRAFTS_NEEDED = np.array([len(NEEDS[kind]) for kind in Kind])
-_BLOOD_SUITS = blood_suits(np.arange(4)[:, None], np.arange(4))
+_BLOOD_GROUPS, _EVERY_ANTIGEN = np.arange(4)[:, None], 3
 _KIDNEY = int(Organ.KIDNEY)
 _MOST_REMEMBERED = 200_000
 """Donor-patient pairs. Among more, most never meet, and a pool's own are quicker to work out."""
@@ -41,13 +41,17 @@ def chances(keys: Keys, salt: int) -> Floats:
 def suit_matrix(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> Bools:
     """[donor, patient]: whether the graft is a first choice. A split stage's sizes are left out."""
     d, p = cohort.donors, cohort.patients
-    suits = _suit_matrix(
-        donors,
-        patients,
-        (d.organ, d.blood, d.size, d.key, d.patient, d.conflict),
-        (p.kind, p.blood, p.size, p.key, p.positive_chance),
-        (cohort.by_blood, cohort.by_size and not stage.split, cohort.by_pra),
-    )
+    organ, blood = d.organ[donors], p.blood[patients]
+    by_group = blood_suits(_BLOOD_GROUPS, blood if cohort.by_blood else blood | _EVERY_ANTIGEN)
+    by_organ_and_group = NEEDS_ORGAN[:, None, p.kind[patients]] & by_group
+    suits: Bools = by_organ_and_group[organ, np.maximum(d.blood[donors], 0)]
+    kidneys, lobes = (organ == _KIDNEY).nonzero()[0], (organ != _KIDNEY).nonzero()[0]
+    if len(lobes) and cohort.by_size and not stage.split:
+        suits[lobes] &= d.size[donors[lobes], None] >= p.size[patients]
+    if len(kidneys):
+        drawn = p.positive_chance[patients] * cohort.by_pra
+        givers = d.key[donors], d.patient[donors], d.conflict[donors]
+        _crossmatch(suits, kidneys, givers, (patients, p.key[patients], drawn))
     if cohort.listed is not None:
         suits &= cohort.listed[np.ix_(d.row[donors], p.row[patients])]
     return suits
@@ -107,44 +111,16 @@ def _chances(keys: Keys, salt: np.uint64) -> Floats:
 
 
 @kernel
-def _suit_matrix(
-    donors: Ints,
-    patients: Ints,
-    donor_columns: tuple[Ints, Ints, Floats, Keys, Ints, Bools],
-    patient_columns: tuple[Ints, Ints, Floats, Keys, Floats],
-    rules: tuple[bool, bool, bool],
-) -> Bools:
-    organ, donor_blood, graft, donor_key, owner, conflict = donor_columns
-    kind, blood, all_sizes, all_keys, all_positive = patient_columns
-    by_blood, by_size, by_pra = rules
-    n = len(patients)
-    size, key, positive = np.empty(n), np.empty(n, np.uint64), np.empty(n)
-    position = np.full(len(kind), -1)
-    accepts = np.empty((len(NEEDS_ORGAN), 4, n), np.bool_)
-    for j in range(n):
-        p = patients[j]
-        size[j], key[j], positive[j], position[p] = all_sizes[p], all_keys[p], all_positive[p], j
-        for o in range(len(NEEDS_ORGAN)):
-            for b in range(4):
-                fits = not by_blood or _BLOOD_SUITS[b, blood[p]]
-                accepts[o, b, j] = NEEDS_ORGAN[o, kind[p]] and fits
-
-    suits = np.empty((len(donors), n), np.bool_)
-    for i in range(len(donors)):
-        d = donors[i]
-        row, base = suits[i], accepts[organ[d], max(donor_blood[d], 0)]
-        if organ[d] != _KIDNEY:
-            offered = graft[d] if by_size else np.inf
-            for j in range(n):
-                row[j] = base[j] & (offered >= size[j])
-            continue
-        if by_pra:
-            own_key = donor_key[d]
-            for j in range(n):
-                row[j] = base[j] & (not _chance(own_key ^ key[j]) < positive[j])
-        else:
-            for j in range(n):
-                row[j] = base[j]
-        if owner[d] >= 0 and position[owner[d]] >= 0:
-            row[position[owner[d]]] = base[position[owner[d]]] and not conflict[d]
-    return suits
+def _crossmatch(
+    suits: Bools,
+    kidneys: Ints,
+    donor_columns: tuple[Keys, Ints, Bools],
+    patient_columns: tuple[Ints, Keys, Floats],
+) -> None:
+    """Rule out the grafts in these rows whose crossmatch is positive."""
+    (donor_key, owner, conflict), (patients, key, positive_chance) = donor_columns, patient_columns
+    for i in kidneys:
+        row, her_key, her_patient, at_home = suits[i], donor_key[i], owner[i], conflict[i]
+        for j in range(len(row)):
+            drawn = _chance(her_key ^ key[j]) < positive_chance[j]
+            row[j] &= not (at_home if patients[j] == her_patient else drawn)

@@ -27,7 +27,6 @@ FAULTS = (
     "donor {donor} does not suit patient {patient}: the file rules the graft out",
     "donor {donor} does not suit patient {patient}: the crossmatch is positive",
     "the grafts for patient {patient} are too small",
-    "the graft from donor {donor} would leave a pair with a fallback bearing a second choice",
     "a chain starts with donor {donor}, who is not a single donor",
     "donor {donor} is out of order in her chain",
     "a chain ends at patient {patient} without her donor's gift",
@@ -38,10 +37,10 @@ FAULTS = (
 )
 (
     SOUND, NO_PATIENT, _NO_DONOR, _GIVES_TWICE, _ONE_IS_ENOUGH, _GIVE_MORE, _GETS_NOTHING,
-    _ORGANS, _BLOOD, _UNLISTED, _CROSSMATCH, _TOO_SMALL, _FALLBACK,
+    _ORGANS, _BLOOD, _UNLISTED, _CROSSMATCH, _TOO_SMALL,
     _CHAIN_START, _CHAIN_ORDER, _CHAIN_END, _LONG_CHAIN, _NOT_A_CHAIN, _SHAPE, _TOO_LARGE,
 ) = range(len(FAULTS))  # fmt: skip
-SECOND_CHOICE = -1
+_SECOND_CHOICE = -1
 """In place of a fault, for a graft that may be made at a price."""
 
 SHAPES = {"direct": 0, "cycle": 1, "multi-donor": 2, "chain": 3}
@@ -192,8 +191,6 @@ def _fault_of_grafts(exchange: Ints, people: _People, rules: _Rules) -> tuple[in
         fault = judged(people, rules, donor, patient)
         if fault > 0:
             return fault, donor, patient
-        if fault == SECOND_CHOICE and has_better_at_home(people, rules, donor, patient):
-            return _FALLBACK, donor, patient
         if split and by_size and volume < patients[patient]["size"]:
             return _TOO_SMALL, donor, patient
     return SOUND, -1, -1
@@ -208,7 +205,7 @@ def judged(people: _People, rules: _Rules, donor: int, patient: int) -> int:
     if by_blood and d["blood"] & ~p["blood"]:
         if not (second_choice and p["desensitisable"]):
             return _BLOOD
-        verdict = SECOND_CHOICE
+        verdict = _SECOND_CHOICE
     if len(listed) and not listed[d["row"], p["row"]]:
         return _UNLISTED
     if d["organ"] == _KIDNEY:
@@ -222,19 +219,21 @@ def judged(people: _People, rules: _Rules, donor: int, patient: int) -> int:
         second_donors = donors_of[:, 1]
         second_choice = second_donors[patient] < 0 and second_donors[d["patient"]] < 0
     able = second_choice and d["willing"] and d["right_lobe"] >= p["size"]
-    return SECOND_CHOICE if able else _TOO_SMALL
+    return _SECOND_CHOICE if able else _TOO_SMALL
 
 
 @kernel
-def has_better_at_home(people: _People, rules: _Rules, donor: int, patient: int) -> bool:
-    """Whether the pair that bears this second choice would do as well with a donor of its own."""
+def is_worse_than_fallback(people: _People, rules: _Rules, donor: int, patient: int) -> bool:
+    """Whether this is a second choice, borne by a pair that would do as well on its own."""
+    if judged(people, rules, donor, patient) != _SECOND_CHOICE:
+        return False
     donors, _, donors_of, _ = people
     owner = donors[donor]["patient"]
     bearer = patient if donors[donor]["organ"] == _KIDNEY else owner
     for i in range(donors_of.shape[1]):
         if donors_of[bearer, i] >= 0:
             verdict = judged(people, rules, donors_of[bearer, i], bearer)
-            if verdict == SOUND or (verdict == SECOND_CHOICE and owner != patient):
+            if verdict == SOUND or (verdict == _SECOND_CHOICE and owner != patient):
                 return True
     return False
 

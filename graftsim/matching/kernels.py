@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from threading import Lock
 from typing import Any, TypeVar, cast
@@ -16,7 +16,7 @@ import numpy as np
 
 from graftsim.matching.arrays import Indices
 
-COMPILING = "The optimiser is compiled on first use. That takes ten to twenty seconds, once."
+COMPILING = "The optimiser is compiled on first use. That takes about ten seconds, once."
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _uncompiled: list[Callable[..., Any]] = []
@@ -87,21 +87,21 @@ def interpreted_at_first(seconds: float, on_loading: Callable[[], None]) -> Iter
         _TRIAL.reset(token)
 
 
-def compile_share(work: Callable[[], None], share: int, shares: int) -> None:
-    """Compile one of so many shares of the kernels that this work calls, dealt largest first."""
+def compilers_for(work: Callable[[], None]) -> list[Callable[[], object]]:
+    """A step for each kernel that this work calls, which compiles it. The longest come first.
+
+    The work is done in plain Python, to learn what the kernels are called with.
+    """
     from numba import typeof
 
     with interpreted_at_first(math.inf, lambda: None) as trial:
         work()
     _hand_to_numba()
-    loads = [0] * shares
+    steps: list[Callable[[], object]] = []
     for function in sorted(trial.calls, key=lambda f: -len(f.__code__.co_code)):
-        lightest = loads.index(min(loads))
-        loads[lightest] += len(function.__code__.co_code)
-        if lightest == share:
-            function.__globals__[function.__name__].compile(
-                tuple(map(typeof, trial.calls[function]))
-            )
+        types = tuple(map(typeof, trial.calls[function]))
+        steps.append(partial(function.__globals__[function.__name__].compile, types))
+    return steps
 
 
 def is_compiling() -> bool:

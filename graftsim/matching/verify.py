@@ -36,28 +36,28 @@ def verify(matching: Matching, pool: Pool, limits: Limits = NO_LIMITS) -> None:
         raise RuleError(
             faults.FAULTS[fault].format(donor=donor, patient=patient, limits=limits, **about)
         )
-    if pool.barred or cohort.requirement:
+    if pool.barred or pool.stage.second_choice or cohort.requirement:
         _check_refusals(matching, pool)
 
 
 def worse_than_fallback(cohort: Cohort, donor: int, patient: int, stage: Stage) -> str | None:
     """Why a graft that suits would leave a pair no better off than on its own, or None."""
     people, rules = faults.people_of(cohort), faults.rules_of(cohort, stage)
-    second = faults.judged(people, rules, donor, patient) == faults.SECOND_CHOICE
-    if second and faults.has_better_at_home(people, rules, donor, patient):
+    if stage.second_choice and faults.is_worse_than_fallback(people, rules, donor, patient):
         return "a pair with a fallback would bear a second choice"
     return _short_of_requirement(cohort, donor, patient)
 
 
 def _check_refusals(matching: Matching, pool: Pool) -> None:
-    """Grafts that suit, but have failed before or that a compatible pair would not take."""
+    """Grafts that suit, but have failed before or that a pair with a fallback would not take."""
+    may_refuse = pool.stage.second_choice or pool.cohort.requirement
     for exchange in matching.exchanges:
         for donor, patient in exchange.grafts:
             reason = None
             if (donor, patient) in pool.barred:
                 reason = "their last-minute crossmatch has failed"
-            elif pool.cohort.requirement and patient is not None:
-                reason = _short_of_requirement(pool.cohort, donor, patient)
+            elif may_refuse and patient is not None:
+                reason = worse_than_fallback(pool.cohort, donor, patient, pool.stage)
             if reason:
                 raise RuleError(f"donor {donor} does not suit patient {patient}: {reason}")
 

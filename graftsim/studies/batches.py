@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 import pyarrow as pa
 
 from graftsim.errors import PluginError
+from graftsim.matching import precompiling
 from graftsim.plugins.files_read import FileRead, noting_files_read
 from graftsim.plugins.loading import Plugins, PortablePlugins
 from graftsim.studies import workers
@@ -48,6 +49,7 @@ class BatchRunner:
     processes: int | None
     """None for as many as are worth starting."""
     cluster: workers.Cluster | None
+    needs_kernels: bool = True
 
     def run(self, stretches: Sequence[Batch]) -> Generator[FinishedBatch, None, None]:
         """The stretches cut into batches, each yielded as it finishes."""
@@ -63,12 +65,15 @@ class BatchRunner:
             partial(_run_batch, self.jobs[batch.point], batch, plugins, note_files=has_plugins)
             for batch in self._split(stretches, batch_cost)
         )
-        if in_this_process:
-            yield from (task() for task in tasks)
-        elif self.cluster:
+        compiling = precompiling.tasks() if self.needs_kernels else []
+        if self.cluster:
             yield from self.cluster.run(tasks)
+        elif count > 1:
+            yield from workers.on_cores(count, tasks, after=compiling)
         else:
-            yield from workers.on_cores(count, tasks)
+            if compiling and (cores := min(self.processes or workers.cores(), len(compiling))) > 1:
+                list(workers.on_cores(cores, compiling))
+            yield from (task() for task in tasks)
 
     def _worker_count(self, cost: float, replications: int) -> int:
         if self.cluster:

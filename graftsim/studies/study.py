@@ -4,12 +4,11 @@ import errno
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from graftsim.errors import GraftsimError, InputError
 from graftsim.formats.atomic import replacing
-from graftsim.matching.precompiling import compile_on_cores
 from graftsim.plugins.loading import Plugins
 from graftsim.studies import workers
 from graftsim.studies.batches import BatchRunner, Job
@@ -58,8 +57,8 @@ def conduct(
         claimed(folder, study.manifest, force=start_afresh),
         explaining_a_full_disk(folder),
     ):
-        if not cluster and study.manifest.get("market") != "residency":
-            compile_on_cores(jobs or workers.cores())
+        if study.manifest.get("market") == "residency":
+            runner = replace(runner, needs_kernels=False)
         try:
             _complete(study, folder, runner, progress)
         except StaleResultsError:

@@ -43,8 +43,10 @@ def cores() -> int:
     return int(cpu_count())
 
 
-def on_cores(jobs: int, tasks: Iterable[Callable[[], _T]]) -> Iterator[_T]:
-    """The results of the tasks, as so many worker processes finish them."""
+def on_cores(
+    jobs: int, tasks: Iterable[Callable[[], _T]], after: Iterable[Callable[[], Any]] = ()
+) -> Iterator[_T]:
+    """The results of the tasks, as so many worker processes finish them. `after` are done first."""
     from joblib.externals.loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
@@ -58,6 +60,7 @@ def on_cores(jobs: int, tasks: Iterable[Callable[[], _T]]) -> Iterator[_T]:
         return future
 
     try:
+        list(_as_finished(submit, after, 2 * jobs))
         yield from _as_finished(submit, tasks, 2 * jobs)
     except BrokenExecutor:
         raise WorkerLostError(

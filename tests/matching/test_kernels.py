@@ -42,11 +42,10 @@ def test_kernels_run_when_the_cache_has_no_room(tmp_path):
 AFTER_PRECOMPILING = """
 from numba.core import event
 import graftsim
-from graftsim.matching.precompiling import compile_on_cores
 
-compile_on_cores(2)
 with event.install_recorder("numba:compile") as compiled:
-    graftsim.run("lung", replications=3, jobs=1)
+    graftsim.run("lung", replications=1, jobs=2)  # One replication is run in this process.
+    graftsim.run("lung", replications=30, jobs=1)
 print([each.data["dispatcher"] for _, each in compiled.buffer])
 """
 

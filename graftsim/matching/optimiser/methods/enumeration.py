@@ -13,7 +13,7 @@ from graftsim.matching.optimiser.grafts import grafts_within
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 
 MOST_SWAPS, MOST_EXCHANGES = 32, 1_000
-MOST_GROUPS, MOST_STEPS = 10, 25_000
+MOST_GROUPS, MOST_STEPS = 10, 60_000
 """Past any of these four, another method is likely to be quicker."""
 
 
