@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Literal, NamedTuple
 
 Limit = int | Literal["unlimited"]
@@ -70,15 +71,15 @@ class Matching:
 class Limits(NamedTuple):
     """The most patients in an exchange, and the most paired patients in a chain."""
 
-    size: float = float("inf")
-    chain: float = float("inf")
+    size: float = inf
+    chain: float = inf
 
     @classmethod
     def of(cls, max_size: Limit = "unlimited", max_chain: Limit | None = None) -> "Limits":
-        size = float("inf") if max_size == "unlimited" else max_size
+        size = inf if max_size == "unlimited" else max_size
         if max_chain is None:
             return cls(size, size - 1)
-        return cls(size, float("inf") if max_chain == "unlimited" else max_chain)
+        return cls(size, inf if max_chain == "unlimited" else max_chain)
 
 
 NO_LIMITS = Limits()

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING, Any, NoReturn
 from zlib import crc32
@@ -12,6 +11,7 @@ import numpy as np
 from graftsim.errors import TooLargeError, suggest
 from graftsim.matching import quality
 from graftsim.matching.arrays import Bools, Floats, Ints, Names, no_one
+from graftsim.matching.caching import cached_property
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import chances, remembered_suits, suit_matrix
 from graftsim.matching.history import Places

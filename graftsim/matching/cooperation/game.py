@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Ints
+from graftsim.matching.caching import cached_property
 from graftsim.matching.cooperation import larger_exchanges
 from graftsim.matching.cooperation.joint_pool import JointPool, most_transplants
 from graftsim.matching.cooperation.shares import SHARES

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Ints
+from graftsim.matching.caching import cached_property
 from graftsim.matching.exchange import Limit, Limits, Matching, Priority
 from graftsim.matching.optimiser import optimise
 from graftsim.matching.optimiser.objective import second_choices_spared

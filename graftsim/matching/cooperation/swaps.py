@@ -12,12 +12,18 @@ from math import lcm
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Ints
-from graftsim.matching.cooperation.joint_pool import JointPool, most_transplants
+from graftsim.matching.cooperation.joint_pool import JointPool
 from graftsim.matching.exchange import Matching
 from graftsim.matching.markets import Kind
 from graftsim.matching.optimiser.formulations.listing import list_exchanges
+from graftsim.matching.optimiser.grafts import exchanges_of
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.methods.blossom import adjacency, cover
+from graftsim.matching.optimiser.methods.blossom import (
+    adjacency,
+    cover,
+    grafts_between,
+    most_covered,
+)
 
 Need = Callable[[int, int], int]
 """Given a member and k, how much it needs its k-th transplant. That must not rise with k."""
@@ -37,7 +43,8 @@ class Swaps:
     """Vertices are the people who have some swap: the patients, and then the single donors."""
 
     def __init__(self, joint: JointPool) -> None:
-        self.joint, graph = joint, Graph(joint.pool)
+        graph = Graph(joint.pool)
+        self.joint, self._graph = joint, graph
         ends = list_exchanges(graph, 2).members.astype(np.int64)
         if len(graph.single_donors) and joint.limits[0].chain:
             donors, patients = graph.arcs[len(graph) :].nonzero()
@@ -50,9 +57,7 @@ class Swaps:
         self._everyone = np.ones(len(self.people), np.bool_)
 
     def values(self, coalitions: Bools) -> Ints:
-        mates = [self._mates(inside.nonzero()[0]) for inside in coalitions[:, self.member]]
-        served: Ints = (np.array(mates)[:, : self.patients] >= 0).sum(axis=1)
-        return served
+        return most_covered(self._adjacent, coalitions.take(self.member, 1), self.patients)
 
     def rational(self, floors: Sequence[int]) -> Matching:
         """The members' own matchings are one matching, so some maximum one serves all in it."""
@@ -81,7 +86,7 @@ class Swaps:
         joint, pool = self.joint, self.joint.pool
         dispensable = self._dispensable()
         if not dispensable.any():
-            return most_transplants(pool, max(joint.limits))
+            return self._matching_of(self._everyone)
         group = self._groups(dispensable)
         standing = np.zeros(len(self.people))
         by_patient = joint.claims + pool.tie_break / len(pool)
@@ -102,10 +107,16 @@ class Swaps:
             np.hstack([denying, np.where(neighbours, 0, np.inf)])
         )
         denied = columns < len(loser)
-        served = np.zeros(len(joint.member))
-        served[self.people] = 1
-        served[self.people[left_out[groups[denied], columns[denied]]]] = 0
-        return most_transplants(pool, max(joint.limits), priority=served[: len(pool)])
+        served = self._everyone.copy()
+        served[left_out[groups[denied], columns[denied]]] = False
+        return self._matching_of(served)
+
+    def _matching_of(self, served: Bools) -> Matching:
+        """These vertices are all that some maximum matching serves."""
+        graph, mate = self._graph, np.full(len(self.joint.member), -1)
+        mate[self.people[served]] = self.people[self._mates(served.nonzero()[0])[served]]
+        grafts = grafts_between(graph, mate[: len(graph)])
+        return Matching(exchanges_of(graph, grafts), True, len(grafts), method="blossom")
 
     def _dispensable(self) -> Bools:
         """Who is left out of some maximum matching.

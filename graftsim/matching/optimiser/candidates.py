@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
+from graftsim.matching.caching import cached_property
 from graftsim.matching.clock import NO_CLOCK, Clock
 from graftsim.matching.exchange import Exchange
 from graftsim.matching.kernels import kernel

@@ -21,8 +21,8 @@ def grafts_within(graph: Graph, members: Indices, scores: Floats | None = None) 
 
 def grafts_in(donors: Indices, patients: Indices) -> Grafts:
     """The grafts of rows that are padded with -1."""
-    filled = patients >= 0
-    return list(zip(donors[filled].tolist(), patients[filled].tolist(), strict=True))
+    grafts = zip(donors.ravel().tolist(), patients.ravel().tolist(), strict=True)
+    return [graft for graft in grafts if graft[1] >= 0]
 
 
 def grafts_along(graph: Graph, givers: Ints, takers: Ints, scores: Floats | None) -> Grafts:
@@ -54,10 +54,10 @@ def arc_scores(graph: Graph, scores: Floats, givers: Ints, takers: Ints) -> Floa
 
 def split(graph: Graph, grafts: Grafts) -> tuple[list[Grafts], list[Grafts]]:
     """The separate exchanges, and the chains, each in the order of giving."""
-    owner = graph.owner.tolist()
+    owner_of = graph.owner.item
     given: dict[int, Grafts] = {}
     for graft in sorted(grafts):
-        given.setdefault(owner[graft[0]], []).append(graft)
+        given.setdefault(owner_of(graft[0]), []).append(graft)
 
     def follow(part: Grafts) -> Grafts:
         for _, patient in part:
@@ -75,17 +75,17 @@ def exchanges_of(
 
     A chain's last patient has her first donor give to the list, or the one among `last_donors`.
     """
-    chosen = {graph.owner.item(donor): donor for donor in last_donors}
-    donors, patients = graph.pool.donors.tolist(), graph.pool.patients.tolist()
+    chosen = {graph.owner.item(d): d for d in last_donors}
+    donor, patient = graph.pool.donors.item, graph.pool.patients.item
     cycles, chains = split(graph, grafts)
     exchanges = []
     for part in cycles:
-        named = tuple([Graft(donors[d], patients[p]) for d, p in part])
+        named = tuple([Graft(donor(d), patient(p)) for d, p in part])
         single = len({p for _, p in part}) == len(part)
         exchanges.append(Exchange("cycle" if single else "multi-donor", named))
     for part in chains:
-        named = tuple([Graft(donors[d], patients[p]) for d, p in part])
+        named = tuple([Graft(donor(d), patient(p)) for d, p in part])
         if graph.paired[last := part[-1][1]]:
-            named += (Graft(donors[chosen.get(last, graph.first.item(last))], None),)
+            named += (Graft(donor(chosen.get(last, graph.first.item(last))), None),)
         exchanges.append(Exchange("chain", named))
     return tuple(exchanges)

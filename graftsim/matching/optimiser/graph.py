@@ -7,11 +7,10 @@ are numbered 2p and 2p + 1. An exchange pairs off its members' gifts and slots.
 Sets of patients are held as bits, 32 to a word.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Ints
+from graftsim.matching.caching import cached_property
 from graftsim.matching.kernels import kernel
 from graftsim.matching.markets import NEEDS, Kind, Organ
 from graftsim.matching.pool import Pool

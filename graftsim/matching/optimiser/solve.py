@@ -25,11 +25,13 @@ from graftsim.matching.optimiser.criteria import (
 from graftsim.matching.optimiser.formulations.chains import first_positions, reached
 from graftsim.matching.optimiser.grafts import exchanges_of
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.memory import fresh_patients, remember_those_left
+from graftsim.matching.optimiser.memory import fresh_patients, remember_those_left, solved_once
 from graftsim.matching.optimiser.methods import time_limits
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 from graftsim.matching.optimiser.objective import Objective
 from graftsim.matching.pool import Pool
+
+_WHOLE = int | Integral
 
 
 def optimise(
@@ -75,14 +77,34 @@ def optimise(
         ranked = criteria_of(pool, criteria, Terms(limits, *terms))
     elif terms != (None, None, None):
         check_terms((), Terms(limits, *terms))
-    objective = Objective(pool, criteria=ranked, weights=weights, priority=priority, scores=scores)
-    usable = None if allowed is None else _checked_allowed(allowed, pool)
+
+    def solve() -> Matching:
+        objective = Objective(
+            pool, criteria=ranked, weights=weights, priority=priority, scores=scores
+        )
+        usable = None if allowed is None else _checked_allowed(allowed, pool)
+        return _solved(pool, objective, ranked, limits, usable, method or "")
+
+    by_lottery = isinstance(priority, str) and priority == "random" and not scores
+    if by_lottery and weights is None and allowed is None and not ranked:
+        return solved_once(pool, (limits, method), solve)
+    return solve()
+
+
+def _solved(
+    pool: Pool,
+    objective: Objective,
+    ranked: Sequence[Criterion],
+    limits: Limits,
+    allowed: Bools | None,
+    method: str,
+) -> Matching:
     if not len(pool):
         return Matching(
             optimal=True, bound=None if ranked else 0.0, criteria={c.name: 0.0 for c in ranked}
         )
-    graph = Graph(pool, usable)
-    problem = _problem(graph, objective, limits, method or "")
+    graph = Graph(pool, allowed)
+    problem = _problem(graph, objective, limits, method)
     outcome = time_limits.solve(problem)
     if outcome.optimal and objective.counts_everyone and allowed is None:
         remember_those_left(pool, problem.size, outcome.grafts)
@@ -95,7 +117,7 @@ def optimise(
 
 def checked_limits(max_size: Limit, max_chain: Limit | None) -> Limits:
     for name, value, least in (("max_size", max_size, 2), ("max_chain", max_chain or 0, 0)):
-        if value != "unlimited" and not (isinstance(value, int | Integral) and int(value) >= least):
+        if value != "unlimited" and not (isinstance(value, _WHOLE) and int(value) >= least):
             raise InputError(
                 f"{name} = {value!r} is not possible. Give a whole number from {least}, or "
                 '"unlimited".'

@@ -12,7 +12,7 @@ import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.kernels import kernel
-from graftsim.matching.optimiser.grafts import grafts_along, grafts_within
+from graftsim.matching.optimiser.grafts import Grafts, grafts_along, grafts_within
 from graftsim.matching.optimiser.graph import BIT, Graph
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 from graftsim.matching.optimiser.objective import Objective
@@ -41,12 +41,17 @@ def among(graph: Graph, objective: Objective, pairs: Indices, chains: bool) -> O
         donors, patients = graph.arcs[n:].nonzero()
         ends = np.vstack([pairs, np.column_stack([patients, donors + n])])
         levels = np.hstack([levels, np.zeros((len(levels), len(graph.single_donors)))])
-    mate = best_mates(adjacency(ends.astype(np.int64), levels.shape[1]), levels)[:n]
-    first = np.flatnonzero((mate >= 0) & (mate < np.arange(n)))
-    grafts = grafts_within(graph, np.column_stack([first, mate[first]]).astype(np.int32))
-    if chains:
-        grafts += grafts_along(graph, mate[mate >= n], np.flatnonzero(mate >= n), None)
-    return Outcome(grafts)
+    mate = best_mates(adjacency(ends.astype(np.int64), levels.shape[1]), levels)
+    return Outcome(grafts_between(graph, mate[:n]))
+
+
+def grafts_between(graph: Graph, mate: Ints) -> Grafts:
+    """From each patient's mate, who is numbered as in `Graph.arcs`."""
+    first = ((mate >= 0) & (mate < np.arange(len(mate)))).nonzero()[0]
+    grafts = grafts_within(graph, np.array([first, mate[first]], np.int32).T.copy())
+    if len(takers := (mate >= len(mate)).nonzero()[0]):
+        grafts += grafts_along(graph, mate[takers], takers, None)
+    return grafts
 
 
 def best_mates(adjacent: Ints, levels: Floats) -> Ints:
@@ -66,6 +71,22 @@ def adjacency(ends: Ints, count: int) -> Ints:
         adjacent[u, v >> 5] |= 1 << (v & 31)
         adjacent[v, u >> 5] |= 1 << (u & 31)
     return adjacent
+
+
+@kernel
+def most_covered(adjacent: Ints, subsets: Bools, counted: int) -> Ints:
+    """For each subset of the vertices, how many of the first so many a matching in it can cover."""
+    most, order = np.zeros(len(subsets), np.int64), np.empty(len(adjacent), np.int64)
+    wanted = np.ones(len(adjacent), np.bool_)
+    for s in range(len(subsets)):
+        size = 0
+        for v in range(len(adjacent)):
+            order[size] = v
+            size += subsets[s, v]
+        mate = cover(adjacent, order[:size], wanted)
+        for v in range(counted):
+            most[s] += mate[v] >= 0
+    return most
 
 
 @kernel

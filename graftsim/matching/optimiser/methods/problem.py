@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 from graftsim.matching.arrays import Bools, Indices
+from graftsim.matching.caching import cached_property
 from graftsim.matching.clock import Clock
 from graftsim.matching.optimiser.formulations.arranging import QUICK_TO_ARRANGE
 from graftsim.matching.optimiser.formulations.listing import Listing, list_exchanges
