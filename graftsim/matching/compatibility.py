@@ -43,11 +43,13 @@ def suit_matrix(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> B
     d, p = cohort.donors, cohort.patients
     organ, blood = d.organ[donors], p.blood[patients]
     by_group = blood_suits(_BLOOD_GROUPS, blood if cohort.by_blood else blood | _EVERY_ANTIGEN)
-    by_organ_and_group = NEEDS_ORGAN[:, None, p.kind[patients]] & by_group
+    by_organ_and_group = NEEDS_ORGAN.take(p.kind[patients], 1)[:, None] & by_group
     suits: Bools = by_organ_and_group[organ, np.maximum(d.blood[donors], 0)]
-    kidneys, lobes = (organ == _KIDNEY).nonzero()[0], (organ != _KIDNEY).nonzero()[0]
-    if len(lobes) and cohort.by_size and not stage.split:
-        suits[lobes] &= d.size[donors[lobes], None] >= p.size[patients]
+    kidneys = (organ == _KIDNEY).nonzero()[0]
+    if cohort.by_size and not stage.split and len(kidneys) < len(donors):
+        large_enough = d.size[donors, None] >= p.size[patients]
+        large_enough[kidneys] = True
+        suits &= large_enough
     if len(kidneys):
         drawn = p.positive_chance[patients] * cohort.by_pra
         givers = d.key[donors], d.patient[donors], d.conflict[donors]
@@ -122,5 +124,5 @@ def _crossmatch(
     for i in kidneys:
         row, her_key, her_patient, at_home = suits[i], donor_key[i], owner[i], conflict[i]
         for j in range(len(row)):
-            drawn = _chance(her_key ^ key[j]) < positive_chance[j]
-            row[j] &= not (at_home if patients[j] == her_patient else drawn)
+            drawn, own = _chance(her_key ^ key[j]) < positive_chance[j], patients[j] == her_patient
+            row[j] &= not (own & at_home) | (drawn & (not own))

@@ -92,7 +92,8 @@ class Candidates:
 
     @cached_property
     def is_chain(self) -> Bools:
-        return self.givers[:, 0] < 0
+        is_chain: Bools = self.donors[:, 0] >= self.graph.first[-1]
+        return is_chain
 
     @cached_property
     def sizes(self) -> Ints:

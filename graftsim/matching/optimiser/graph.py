@@ -79,14 +79,15 @@ class Graph:
 
     @cached_property
     def paired(self) -> Bools:
-        return np.diff(self.first) > 0
+        return self.first[1:] > self.first[:-1]
 
     @cached_property
     def arcs(self) -> Bools:
         """[giver, patient] for single grafts. Givers are the patients, then the single donors."""
-        single = self.need == 1
-        paired = from_bits(self.gives[::2], len(self)) & single[:, None]
-        arcs: Bools = np.vstack([paired, self.suits[self.first[-1] :]]) & single
+        arcs = np.concatenate([from_bits(self.gives[::2], len(self)), self.suits[self.first[-1] :]])
+        if not self.one_graft_each:
+            two_grafts = (self.need > 1).nonzero()[0]
+            arcs[two_grafts], arcs[:, two_grafts] = False, False
         return arcs
 
     @cached_property

@@ -111,7 +111,7 @@ def _solved(
     matching = matching_of(graph, objective, outcome, problem.method)
     if not ranked:
         return matching
-    chosen = Candidates.of(graph, matching)
+    chosen = outcome.wholes or Candidates.of(graph, matching)
     return replace(matching, criteria={c.name: _total(c, chosen) for c in ranked})
 
 

@@ -16,6 +16,7 @@ NOISE = 0.02
 """The tie-break weights of any solution add up to less than this."""
 FIRST_BACKTRACKS = 4
 """Dead ends that a dive may meet before cuts are tried."""
+BRIEF_BACKTRACKS = 30
 MAX_BACKTRACKS = 300
 """Dead ends that a search may meet before HiGHS takes over."""
 CUT_ROUNDS = 4
@@ -89,6 +90,12 @@ class Search:
                     backtracks = self._branch(self.upper_bound, backtracks)
         if not self.proved and backtracks >= 0:
             self._branch(self.value + 1, backtracks)
+        return self
+
+    def try_briefly(self) -> "Search":
+        """Branch a little, without cuts."""
+        if self._solve_root():
+            self._branch(self.value + 1, BRIEF_BACKTRACKS)
         return self
 
     def worth_keeping(self, value: float) -> Bools:

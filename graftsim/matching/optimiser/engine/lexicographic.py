@@ -14,6 +14,8 @@ _LARGEST_GAIN = 2e9
 """Past this the LP cannot tell a difference of 1."""
 _REWARD = 4
 """A unit of the earlier levels is worth this many of a level's largest gain."""
+_FEW_COLUMNS = 10_000
+"""With more, one gain for all levels often fails, and its time is lost."""
 
 
 def maximise(
@@ -67,6 +69,25 @@ def maximise(
             if highest >= float(level @ x) + 1:
                 return Solution(x, False, bound)
     return Solution(x, True, bound)
+
+
+def maximise_at_once(
+    matrix: Matrix, levels: Sequence[Floats], noise: Floats, most_taken: int, clock: Clock
+) -> Solution | None:
+    """The same in a third of the time, for a small program whose levels fit into one gain.
+
+    No solution may have more than `most_taken` columns. Each level's unit is then worth more than
+    all that later levels can add or lose. None if that is not proved with little effort.
+    """
+    if len(noise) > _FEW_COLUMNS:
+        return None
+    gain = levels[0]
+    for level in levels[1:]:
+        gain = gain * (most_taken * (level.max(initial=0) - level.min(initial=0)) + 1) + level
+    if np.abs(gain).max() > _LARGEST_GAIN:
+        return None
+    search = Search(matrix, gain, noise, clock.silent()).try_briefly()
+    return Solution(search.x, True, float(levels[0] @ search.x)) if search.proved else None
 
 
 def _with_rewards(levels: Sequence[Floats]) -> list[Floats]:

@@ -42,14 +42,20 @@ def first_positions(arcs: Bools, paired: Bools) -> Ints:
     position, queue, queued = np.zeros(len(arcs), np.int64), np.empty(len(arcs), np.int64), 0
     for donor in range(n, len(arcs)):
         queue[queued], queued = donor, queued + 1
+    unreached, left = np.empty(n, np.int64), n
+    for p in range(n):
+        unreached[p] = p
     for k in range(len(queue)):
         if k < queued:
-            offers, onward = arcs[queue[k]], position[queue[k]] + 1
-            for p in range(n):
-                if offers[p] & (position[p] == 0):
-                    position[p] = onward
-                    if paired[p]:
-                        queue[queued], queued = p, queued + 1
+            giver, tried, left = queue[k], left, 0
+            for i in range(tried):
+                p = unreached[left] = unreached[i]
+                if not arcs[giver, p]:
+                    left += 1
+                    continue
+                position[p] = position[giver] + 1
+                if paired[p]:
+                    queue[queued], queued = p, queued + 1
     return position[:n]
 
 
@@ -71,13 +77,17 @@ def chains_by_donor(
 
     A row holds the donor who gives to the waiting list, and then donor, patient, donor...
     """
-    rows = _chains(suits, first, paired, min(length, len(paired)), most)
+    length = min(length, len(paired))
+    most_grafts = length + 1 if suits[:, ~paired].any() else length
+    rows = _chains(suits, first, paired, length, most_grafts, most)
     longest = int((rows[-1:, 2::2] >= 0).sum())
     return rows[:, : 1 + 2 * max(longest, 1)] if len(rows) <= most else None
 
 
 @kernel
-def _chains(suits: Bools, first: Ints, paired: Bools, length: int, most: int) -> Indices:
+def _chains(
+    suits: Bools, first: Ints, paired: Bools, length: int, most_grafts: int, most: int
+) -> Indices:
     """It stops once they pass `most`."""
     n = suits.shape[1]
     rows, count = np.empty((len(suits), 2 * length + 3), np.int32), 0
@@ -97,6 +107,8 @@ def _chains(suits: Bools, first: Ints, paired: Bools, length: int, most: int) ->
     while row < count <= most + single_donors:
         if row == longer_from:
             grafts, longer_from = grafts + 1, count
+        if grafts == most_grafts:
+            break
         donor = rows[row, 0]
         for k in range(start[donor], start[donor + 1] if donor >= 0 else 0):
             p = takers[k]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from graftsim.errors import InputError, TooLargeError, suggest
 from graftsim.matching.optimiser.methods import (
     assignment,
@@ -43,7 +45,7 @@ def _is_unlimited(problem: Problem) -> bool:
 
 def _too_many_to_list(problem: Problem) -> bool:
     chain = problem.chain or 0
-    if chain > 1 and chain * problem.graph.arcs.sum() > MANY_CHAIN_GRAFTS:
+    if chain > 1 and chain * np.count_nonzero(problem.graph.arcs) > MANY_CHAIN_GRAFTS:
         return True
     return not problem.few_exchanges
 

@@ -56,10 +56,12 @@ def solve_as_wholes(problem: Problem) -> Outcome:
     best, (sets, _) = candidates.best_of_each_set(gains), candidates.sets
     matrix = IntegerProgram(len(graph) + len(graph.single_donors), sets).matrix()
     levels, noise = [gain[best] for gain in gains], matrix.column_totals(objective.noise)
-    x, optimal, bound = lexicographic.maximise(matrix, levels, noise, problem.clock)
+    most_taken = len(matrix.limit) // 2  # Every set has two people or more.
+    solution = lexicographic.maximise_at_once(matrix, levels, noise, most_taken, problem.clock)
+    x, optimal, bound = solution or lexicographic.maximise(matrix, levels, noise, problem.clock)
     chosen = candidates.only(best[x > 0])
     last_donors = chosen.last_donor[chosen.last_donor >= 0].tolist()
-    return Outcome(grafts_in(chosen.donors, chosen.patients), optimal, bound, last_donors)
+    return Outcome(grafts_in(chosen.donors, chosen.patients), optimal, bound, last_donors, chosen)
 
 
 def _valued(problem: Problem) -> Bools:

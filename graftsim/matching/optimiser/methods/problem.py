@@ -8,6 +8,7 @@ from typing import NamedTuple
 from graftsim.matching.arrays import Bools, Indices
 from graftsim.matching.caching import cached_property
 from graftsim.matching.clock import Clock
+from graftsim.matching.optimiser.candidates import Candidates
 from graftsim.matching.optimiser.formulations.arranging import QUICK_TO_ARRANGE
 from graftsim.matching.optimiser.formulations.listing import Listing, list_exchanges
 from graftsim.matching.optimiser.grafts import Grafts
@@ -27,6 +28,8 @@ class Outcome(NamedTuple):
     """An upper bound on the objective's first level, where the grafts are not proved optimal."""
     last_donors: Sequence[int] = ()
     """Who gives to the waiting list at the end of each chain, where the objective cares."""
+    wholes: Candidates | None = None
+    """The same exchanges written out, if the method has them so."""
 
 
 @dataclass(eq=False)
