@@ -44,7 +44,6 @@ def command(
     )
     folder = out or Path("results", scenario.name)
     with studies.watched(scenario.name) as progress:
-        from graftsim.analysis.report.runs import run_report
         from graftsim.studies.results import view_of
         from graftsim.studies.running import run
 
@@ -57,5 +56,7 @@ def command(
             force=force,
             progress=progress,
         )
+        from graftsim.analysis.report.runs import run_report
+
     print_report(run_report(view_of(results)))
     studies.note_results(folder)

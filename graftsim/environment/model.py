@@ -65,6 +65,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             self.env.run_to(self.periods)
         self.running = False
 
+    def run_once(self) -> Record:
+        """Run it to the end and `discard` it, as a study does."""
+        try:
+            self.run_model()
+            return self.record()
+        finally:
+            self.discard()
+
     def totals(self) -> dict[str, int]:
         """The running totals that a `DataCollector` keeps."""
         return self._market.totals()

@@ -181,15 +181,14 @@ class Cohort:
     @cached_property
     def donors_of(self) -> list[list[int]]:
         """Each patient's own donors."""
-        own: list[list[int]] = [[] for _ in range(len(self.patients))]
-        for donor, patient in enumerate(self.donors.patient.tolist()):
-            if patient >= 0:
-                own[patient].append(donor)
-        return own
+        rows: list[list[int]] = self.donor_table.tolist()
+        if self.all_bring_as_many:
+            return rows
+        return [row[:count] for row, count in zip(rows, self.donor_count.tolist(), strict=True)]
 
     @cached_property
     def donor_table(self) -> Ints:
-        """`donors_of` as an array, padded with -1."""
+        """A row for each patient with her own donors, padded with -1."""
         paired = np.flatnonzero(self.donors.patient >= 0)
         paired = paired[np.argsort(self.donors.patient[paired], kind="stable")]
         owner = self.donors.patient[paired]
@@ -210,6 +209,10 @@ class Cohort:
     @cached_property
     def has_second_choices(self) -> bool:
         return bool(self.patients.desensitisable.any() or self.donors.willing.any())
+
+    @cached_property
+    def has_compatible_pairs(self) -> bool:
+        return bool((self.patients.kind == Kind.COMPATIBLE.value).any())
 
     @cached_property
     def single_patients(self) -> frozenset[int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Ints, Keys
 from graftsim.matching.cohort import Cohort
-from graftsim.matching.kernels import kernel
+from graftsim.matching.kernels import kernel, subroutine
 from graftsim.matching.markets import NEEDS, Kind, Organ, Stage
 
 
@@ -22,7 +22,7 @@ _GRAFTS_NEEDED = np.array([len(NEEDS[kind]) for kind in Kind])
 _BLOOD_GROUPS, _EVERY_ANTIGEN = np.arange(4)[:, None], 3
 _KIDNEY = int(Organ.KIDNEY)
 _MOST_REMEMBERED = 200_000
-"""Donor-patient pairs. Among more, most never meet, and a pool's own are quicker to work out."""
+"""Donor-patient pairs."""
 _MASK = 2**64 - 1
 
 
@@ -41,31 +41,35 @@ def chances(keys: Keys, salt: int) -> Floats:
 def suit_matrix(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> Bools:
     """[donor, patient]: whether the graft is a first choice. A split stage's sizes are left out."""
     d, p = cohort.donors, cohort.patients
-    organ, blood = d.organ[donors], p.blood[patients]
-    by_group = blood_suits(_BLOOD_GROUPS, blood if cohort.by_blood else blood | _EVERY_ANTIGEN)
-    by_organ_and_group = NEEDS_ORGAN.take(p.kind[patients], 1)[:, None] & by_group
-    suits: Bools = by_organ_and_group[organ, np.maximum(d.blood[donors], 0)]
-    kidneys = (organ == _KIDNEY).nonzero()[0]
-    if cohort.by_size and not stage.split and len(kidneys) < len(donors):
-        large_enough = d.size[donors, None] >= p.size[patients]
-        large_enough[kidneys] = True
-        suits &= large_enough
-    if len(kidneys):
-        drawn = p.positive_chance[patients] * cohort.by_pra
-        givers = d.key[donors], d.patient[donors], d.conflict[donors]
-        _crossmatch(suits, kidneys, givers, (patients, p.key[patients], drawn))
+    blood = p.blood[patients] if cohort.by_blood else np.full(len(patients), _EVERY_ANTIGEN)
+    takes = NEEDS_ORGAN.take(p.kind[patients], 1)[:, None] & blood_suits(_BLOOD_GROUPS, blood)
+    column = np.full(len(p.key) + 1, -1)
+    column[patients] = np.arange(len(patients))
+    suits = np.empty((len(donors), len(patients)), np.bool_)
+    _fill(
+        suits,
+        donors,
+        (d.organ, d.blood, d.size, d.key, column[d.patient[donors]], d.conflict),
+        (takes, p.size[patients], p.key[patients], p.positive_chance[patients]),
+        (bool(cohort.by_size and not stage.split), bool(cohort.by_pra)),
+    )
     if cohort.listed is not None:
         suits &= cohort.listed[np.ix_(d.row[donors], p.row[patients])]
     return suits
+
+
+def is_small(cohort: Cohort) -> bool:
+    """Whether to work out all its grafts at once. Among more people, most never meet."""
+    return len(cohort.donors.key) * len(cohort.patients.key) <= _MOST_REMEMBERED
 
 
 def remembered_suits(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> Bools:
     """`suit_matrix` for one of a cohort's many pools. A small cohort's is worked out only once."""
     key = "suits", stage.split
     if (whole := cohort.worked_out.get(key)) is None:
-        m, n = len(cohort.donors), len(cohort.patients)
-        if m * n > _MOST_REMEMBERED:
+        if not is_small(cohort):
             return suit_matrix(cohort, stage, donors, patients)
+        m, n = len(cohort.donors), len(cohort.patients)
         whole = cohort.worked_out[key] = suit_matrix(cohort, stage, np.arange(m), np.arange(n))
     suits: Bools = whole.take(donors, 0).take(patients, 1)
     return suits
@@ -112,17 +116,27 @@ def _chances(keys: Keys, salt: np.uint64) -> Floats:
     return out
 
 
-@kernel
-def _crossmatch(
+@subroutine
+def _fill(
     suits: Bools,
-    kidneys: Ints,
-    donor_columns: tuple[Keys, Ints, Bools],
-    patient_columns: tuple[Ints, Keys, Floats],
+    donors: Ints,
+    donor_columns: tuple[Ints, Ints, Floats, Keys, Ints, Bools],
+    patient_columns: tuple[Bools, Floats, Keys, Floats],
+    rules: tuple[bool, bool],
 ) -> None:
-    """Rule out the grafts in these rows whose crossmatch is positive."""
-    (donor_key, owner, conflict), (patients, key, positive_chance) = donor_columns, patient_columns
-    for i in kidneys:
-        row, her_key, her_patient, at_home = suits[i], donor_key[i], owner[i], conflict[i]
-        for j in range(len(row)):
-            drawn, own = _chance(her_key ^ key[j]) < positive_chance[j], patients[j] == her_patient
-            row[j] &= not (own & at_home) | (drawn & (not own))
+    """`takes` is by [organ, blood group, patient]. `home` is each row's own patient, or -1."""
+    organ, blood, graft, donor_key, home, conflict = donor_columns
+    (takes, size, key, positive_chance), (by_size, by_pra) = patient_columns, rules
+    for i in range(len(donors)):
+        d = donors[i]
+        row, base = suits[i], takes[organ[d], blood[d] if blood[d] > 0 else 0]
+        is_kidney, offered, her_key = organ[d] == _KIDNEY, graft[d], donor_key[d]
+        if is_kidney and by_pra:
+            for j in range(len(row)):
+                row[j] = base[j] & (not _chance(her_key ^ key[j]) < positive_chance[j])
+        else:
+            any_size = is_kidney or not by_size
+            for j in range(len(row)):
+                row[j] = base[j] & (any_size | (offered >= size[j]))
+        if is_kidney and home[i] >= 0:
+            row[home[i]] = base[home[i]] and not conflict[d]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from graftsim.matching.arrays import Bools, Ints
 from graftsim.matching.cohort import Cohort
-from graftsim.matching.kernels import kernel
+from graftsim.matching.kernels import kernel, subroutine
 from graftsim.matching.markets import NEEDS, Kind, Organ, Stage
 
 FAULTS = (
@@ -146,7 +146,7 @@ def first_fault(
     return SOUND, -1, -1, -1
 
 
-@kernel
+@subroutine
 def _fault_of_donors(
     exchange: Ints, donors: _Table, free: _Marks, gets: _Marks, gives: _Marks
 ) -> tuple[int, int, int]:
@@ -169,7 +169,7 @@ def _fault_of_donors(
     return SOUND, -1, -1
 
 
-@kernel
+@subroutine
 def _fault_of_grafts(exchange: Ints, people: _People, rules: _Rules) -> tuple[int, int, int]:
     donors, patients, _, _ = people
     _, by_size, _, split, _, _ = rules
@@ -196,7 +196,7 @@ def _fault_of_grafts(exchange: Ints, people: _People, rules: _Rules) -> tuple[in
     return SOUND, -1, -1
 
 
-@kernel
+@subroutine
 def judged(people: _People, rules: _Rules, donor: int, patient: int) -> int:
     """One graft's fault, or whether it is sound or a second choice."""
     donors, patients, donors_of, listed = people
@@ -246,7 +246,7 @@ def _draw(key: np.uint64) -> float:
     return float(np.int64((key ^ (key >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
 
 
-@kernel
+@subroutine
 def _fault_of_shape(
     exchange: Ints,
     people: _People,

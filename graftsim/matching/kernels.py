@@ -20,6 +20,7 @@ COMPILING = "The optimiser is compiled on first use. That takes about ten second
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _uncompiled: list[Callable[..., Any]] = []
+_subroutines: set[Callable[..., Any]] = set()
 _compiling = Lock()
 _SECONDS_BETWEEN_KERNELS = 1.5
 _KEPT_BYTES = 2**24
@@ -75,6 +76,15 @@ def kernel(function: _F) -> _F:
         return function.__globals__[function.__name__](*args)
 
     return cast(_F, call)
+
+
+def subroutine(function: _F) -> _F:
+    """A kernel that makes no array.
+
+    It need not count references to its arguments, which can take longer than its own work.
+    """
+    _subroutines.add(function)
+    return kernel(function)
 
 
 @contextmanager
@@ -142,12 +152,21 @@ def _hand_to_numba() -> None:
     from numba import njit
     from numba.core import event
     from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
     from numba.extending import register_jitable
 
     class ForgivingCache(FunctionCache):  # type: ignore[misc]
-        """With `cache=True`, a full disk would end the run. Numba has no option for that."""
+        """Numba has no option for either of these."""
+
+        def load_overload(self, types: Any, context: Any) -> Any:
+            """It would first load the whole compiler, which takes a quarter of a second."""
+            rtsys.initialize(context)
+            with suppress(OSError, AttributeError):
+                return self._load_overload(types, context)
+            return super().load_overload(types, context)
 
         def save_overload(self, *args: Any) -> None:
+            """With `cache=True`, a full disk would end the run."""
             with suppress(OSError):
                 super().save_overload(*args)
 
@@ -163,7 +182,7 @@ def _hand_to_numba() -> None:
         event.register("numba:compile", Listener())
         while _uncompiled:
             function = _uncompiled[-1]
-            compiled = njit(**options)(function)
+            compiled = njit(**options, _nrt=function not in _subroutines)(function)
             with suppress(RuntimeError):  # Numba found no folder that it may write its cache to.
                 compiled._cache = ForgivingCache(function)
             function.__globals__[function.__name__] = compiled

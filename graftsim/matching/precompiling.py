@@ -41,4 +41,4 @@ def _clear_a_tiny_pool() -> None:
     patients = Patients.of(rng, blood=blood, kind=Kind.LIVER)
     donors = Donors.of(rng, blood=3 - blood, patient=np.arange(2), organ=Organ.LIVER)
     pool = Pool.of(Cohort(patients, donors))
-    verify(optimise(pool, max_size=2), pool)
+    verify(optimise(pool, max_size=3), pool)

@@ -1,6 +1,6 @@
 """One fully checked setting of a scenario: a point of its sweep, ready to simulate."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -160,31 +160,49 @@ class Point:
         )
 
     def simulate(self, history: History | Doctors, policy: PolicyTable, replication: int) -> Record:
-        model = self.model(history, policy, replication)
-        try:
-            model.run_model()
-            return model.record()
-        finally:
-            model.discard()
+        return self.model(history, policy, replication).run_once()
 
     def replicate(self, replication: int) -> Iterator[tuple[str, Record, Measures]]:
         """Each policy's label, record and measures, all on the same inputs and people."""
-        point = self.in_replication(replication)
-        history, bounds = point.population.history(replication), {}
-        if self.ceilings and point.ceilings and isinstance(history, History):
-            nothing = EventLog(point.settings, history).record()
-            bounds = point.ceilings.measure(history)
-        for policy in point.policies:
+        return (result for _, result in self.replicate_all([replication]))
+
+    def replicate_all(
+        self, numbers: Sequence[int]
+    ) -> Iterator[tuple[int, tuple[str, Record, Measures]]]:
+        """Each step is taken for all of them in turn, while the processor has its code at hand."""
+        points = [self.in_replication(number) for number in numbers]
+        histories = [point.population.history(n) for point, n in zip(points, numbers, strict=True)]
+        models = list(map(Point._models, points, histories, numbers))
+        records = [{label: model.run_once() for label, model in each.items()} for each in models]
+        for number, point, history, own in zip(numbers, points, histories, records, strict=True):
+            for result in point._measures(history, own, self.follow_ups):
+                yield number, result
+
+    def _models(self, history: History | Doctors, replication: int) -> dict[str, "MarketModel"]:
+        runnable = [policy for policy in self.policies if not is_ceiling(policy)]
+        return {policy["label"]: self.model(history, policy, replication) for policy in runnable}
+
+    def _measures(
+        self,
+        history: History | Doctors,
+        records: Mapping[str, Record],
+        follow_ups: Mapping[str, FollowUp],
+    ) -> Iterator[tuple[str, Record, Measures]]:
+        bounds = {}
+        if len(records) < len(self.policies) and self.ceilings and isinstance(history, History):
+            nothing = EventLog(self.settings, history).record()
+            bounds = self.ceilings.measure(history)
+        for policy in self.policies:
             if (label := policy["label"]) in bounds:
                 record, measures = nothing, bounds[label]
             else:
-                record = point.simulate(history, policy, replication)
-                if "surgery.delay" in point.drawn:  # Or its mean would leave out a delay of 0.
+                record = records[label]
+                if "surgery.delay" in self.drawn:  # Or its mean would leave out a delay of 0.
                     record.counts.setdefault("failed_exchanges", 0)
-                measures = point.setup.measure(record, point.settings, self.follow_ups[label])
-                if bounds and point.ceilings:
-                    point.ceilings.add_shares(label, record, measures, bounds)
-            measures.metrics.update({(INPUTS, key): value for key, value in point.drawn.items()})
+                measures = self.setup.measure(record, self.settings, follow_ups[label])
+                if bounds and self.ceilings:
+                    self.ceilings.add_shares(label, record, measures, bounds)
+            measures.metrics.update({(INPUTS, key): value for key, value in self.drawn.items()})
             yield label, record, measures
 
     def measured(self) -> Iterator[tuple[str, str]]:

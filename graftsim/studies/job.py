@@ -27,13 +27,12 @@ class PointJob:
     def tables(self, replications: range) -> dict[str, pa.Table]:
         large: dict[str, list[Block]] = {name: [] for name in self.large_tables}
         metrics, tallies = [], []
-        for replication in replications:
-            for label, record, measures in self.point.replicate(replication):
-                whose = {"replication": replication, "policy": label}
-                for name, blocks in large.items():
-                    blocks.append((whose, record.tables[name]))
-                metrics.append(metric_block(replication, label, measures.metrics))
-                tallies += tally_blocks(replication, label, measures)
+        for replication, (label, record, measures) in self.point.replicate_all(replications):
+            whose = {"replication": replication, "policy": label}
+            for name, blocks in large.items():
+                blocks.append((whose, record.tables[name]))
+            metrics.append(metric_block(replication, label, measures.metrics))
+            tallies += tally_blocks(replication, label, measures)
         where = {"point": self.index}
         tables = {name: stack(blocks, {**self.values, **where}) for name, blocks in large.items()}
         for name in tables.keys() & self.trait_columns.keys():

@@ -25,6 +25,7 @@ from graftsim.formats.atomic import replacing
 from graftsim.studies.columns import add_up
 from graftsim.studies.folder import STORE, table_path
 
+_ON_ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)
 _ROWS_IN_MEMORY = 50_000
 _HELD = b"graftsim.replications"
 _SUMMED_TABLE = "tallies"
@@ -233,7 +234,7 @@ def _damaged(path: Path) -> InputError:
 
 
 def _table_in(archive: zipfile.ZipFile, name: str) -> pa.Table:
-    return pa.ipc.open_stream(archive.read(name)).read_all()
+    return pa.ipc.open_stream(archive.read(name), options=_ON_ONE_THREAD).read_all()
 
 
 def _intact(part: Path) -> bool:

@@ -55,7 +55,8 @@ def test_a_pool_cleared_directly_equals_the_one_period_simulation(table):
         point = row.scenario.points[0]
         readings = [reading.place for reading in row.readings if "bound" not in reading.metric]
         for replication in range(1, 5):
-            quick, simulated = count(point, replication), through_agents(point, replication)
+            drawn = point, point.population.history(replication), replication
+            quick, simulated = count(*drawn), through_agents(*drawn)
             assert [quick[r] for r in readings] == [simulated[r] for r in readings]
 
 
@@ -80,7 +81,8 @@ def blossom(cohort, members, needy):
 def test_the_kidney_bounds_follow_their_definitions(table):
     point = next(experiments(table, 3)).scenario.points[0]
     for replication in range(1, 16):
-        cohort = point.population.history(replication).cohort
+        history = point.population.history(replication)
+        cohort = history.cohort
         no_crossmatch = replace(
             cohort, patients=replace(cohort.patients, pra=0 * cohort.patients.pra)
         )
@@ -91,7 +93,7 @@ def test_the_kidney_bounds_follow_their_definitions(table):
             members = np.flatnonzero(np.isin(kind, [Kind.INCOMPATIBLE, *joining])).tolist()
             optimum, able = blossom(cohort, members, needy)
             expected += [optimum, *(blossom(no_crossmatch, m, needy)[0] for m in (members, able))]
-        assert list(two_way_with_bounds(point, replication).values()) == expected
+        assert list(two_way_with_bounds(point, history, replication).values()) == expected
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,8 @@ TRUNCATION = 3
 
 def choose(rng: Generator, shares: Sequence[float] | Floats, n: int) -> Ints:
     """n positions in `shares`, each drawn in proportion to its share."""
-    edges = np.cumsum(shares)
-    return np.asarray(np.searchsorted(edges[:-1], rng.random(n) * edges[-1], side="right"))
+    edges = np.add.accumulate(shares)
+    return edges[:-1].searchsorted(rng.random(n) * edges[-1], side="right")
 
 
 def truncated_normal(rng: Generator, n: int) -> Floats:

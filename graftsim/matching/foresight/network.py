@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from graftsim.matching.arrays import Floats, Ints
-from graftsim.matching.kernels import kernel
+from graftsim.matching.kernels import kernel, subroutine
 
 WIDTH = 32
 BATCH = 128
@@ -50,7 +50,7 @@ class Network(NamedTuple):
         return np.ascontiguousarray(scores.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS))
 
 
-@kernel
+@subroutine
 def _forward(weights: Floats, row: Floats, units: Floats) -> float:
     """`units[layer]` becomes that layer's input, and `units[-1]` the last one's output."""
     layers, height, width = weights.shape

@@ -27,15 +27,15 @@ def grafts_in(donors: Indices, patients: Indices) -> Grafts:
 
 def grafts_along(graph: Graph, givers: Ints, takers: Ints, scores: Floats | None) -> Grafts:
     """The best donor for each of these `Graph.arcs`."""
-    grafts, n, first = [], len(graph), graph.first.tolist()
+    grafts, n, first = [], len(graph), graph.first.item
     for giver, p in zip(givers.tolist(), takers.tolist(), strict=True):
-        if giver >= n:
-            grafts.append((first[n] + giver - n, p))
-            continue
-        donors = [d for d in range(first[giver], first[giver + 1]) if graph.suits[d, p]]
-        if scores is not None:
-            donors = [max(donors, key=lambda d: scores[:, d, p].tolist())]
-        grafts.append((donors[0], p))
+        donor = first(giver) if giver < n else first(n) + giver - n
+        if giver < n and (end := first(giver + 1)) > donor + 1:
+            donors = [d for d in range(donor, end) if graph.suits[d, p]]
+            donor = (
+                donors[0] if scores is None else max(donors, key=lambda d: scores[:, d, p].tolist())
+            )
+        grafts.append((donor, p))
     return grafts
 
 

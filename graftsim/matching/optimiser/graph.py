@@ -41,7 +41,7 @@ class Graph:
         self.mixed: Bools = kind == _SLK
         """Who needs two different organs."""
         self.organ: Ints = pool.cohort.donors.organ[pool.donors]
-        first, gives, takes, organs, able = _link(
+        first, gives, takes, organs = _link(
             self.suits, self.owner, self.organ, self.need, self.mixed
         )
         self.first: Ints = first
@@ -52,8 +52,14 @@ class Graph:
         """For each slot, the patients who have a gift for it."""
         self.organs: Ints = organs
         """Row 0: each gift's organ. Row 1: each slot's, or -1 where whatever suits will do."""
-        self.able: Ints = able
-        """The patients left once those who cannot both give and receive are dropped, in turn."""
+
+    @cached_property
+    def able(self) -> Ints:
+        return self.able_among(np.arange(len(self.need)))
+
+    def able_among(self, patients: Ints) -> Ints:
+        """Those left once all who cannot both give and receive are dropped, in turn."""
+        return _able(self.gives, self.takes, self.need, patients)
 
     def __len__(self) -> int:
         return len(self.need)
@@ -91,6 +97,11 @@ class Graph:
         return arcs
 
     @cached_property
+    def swaps(self) -> Ints:
+        """Where everyone needs one graft: for each patient, those with whom she can swap."""
+        return self.gives[::2] & self.takes[::2]
+
+    @cached_property
     def sizes(self) -> tuple[Floats, Floats]:
         """Each donor's graft, and what each patient's two grafts must add up to."""
         pool, cohort = self.pool, self.pool.cohort
@@ -118,7 +129,7 @@ def from_bits(words: Ints, count: int) -> Bools:
 @kernel
 def _link(
     suits: Bools, owner: Ints, organ: Ints, need: Ints, mixed: Bools
-) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+) -> tuple[Ints, Ints, Ints, Ints]:
     n = len(need)
     words = (n + 31) // 32
     first = np.zeros(n + 1, np.int64)
@@ -131,16 +142,17 @@ def _link(
         organs[1, 2 * p], organs[1, 2 * p + 1] = (_KIDNEY, _LIVER) if mixed[p] else (-1, -1)
     gives, takes = np.zeros((2 * n, words), np.int64), np.zeros((2 * n, words), np.int64)
     # Which of the current 32 givers suit each patient: row 1 with a liver, row 0 with the rest.
-    offers = np.zeros((2, n), np.int64)
+    offers = np.zeros((2, n), np.uint32)
     padded = np.zeros(32 * words, np.uint8)
     eights = padded.view(np.int64)
     for q in range(n):
+        bit = np.uint32(1 << (q & 31))
         for d in range(first[q], first[q + 1]):
             gift = 2 * q + min(d - first[q], need[q] - 1)
             organs[0, gift] = organ[d]
             row, offered = suits[d], offers[1] if organ[d] == _LIVER else offers[0]
             for p in range(n):
-                offered[p] |= np.int64(row[p]) << (q & 31)
+                offered[p] |= bit if row[p] else np.uint32(0)
             for p in range(n):
                 padded[p] = row[p]
             for w in range(words):
@@ -159,15 +171,15 @@ def _link(
         if need[p] == 1:
             gives[2 * p, p >> 5] &= ~(1 << (p & 31))
             takes[2 * p, p >> 5] &= ~(1 << (p & 31))
-    return first, gives, takes, organs, _able(gives, takes, need)
+    return first, gives, takes, organs
 
 
 @kernel
-def _able(gives: Ints, takes: Ints, need: Ints) -> Ints:
-    n, words = len(need), gives.shape[1]
+def _able(gives: Ints, takes: Ints, need: Ints, among: Ints) -> Ints:
+    n, words = len(among), gives.shape[1]
     left, able, count, dropped = np.zeros(words, np.int64), np.zeros(n, np.int64), n, True
-    for p in range(n):
-        able[p] = p
+    for i in range(n):
+        p = able[i] = among[i]
         left[p >> 5] |= 1 << (p & 31)
     while dropped:
         kept = 0

@@ -1,61 +1,42 @@
-"""What the match runs of a simulation spare each other.
+"""What one match run leaves the next: the patients among whom there is no exchange.
 
-A large pool leaves the next run the patients among whom there is no exchange. Once an optimum is
-taken out, every exchange must include someone who is new or has returned, so only theirs are
-listed. That holds whether or not the optimum was carried out. A `rule` says which exchanges are
-meant, such as by their largest size.
-
-A small pool often comes up again under another policy, so it leaves its matching. It is solved
-without regard to earlier runs, or one policy's ties would depend on which others are studied.
+Once an optimum is taken out, every exchange must include someone who is new or has returned, so
+only theirs are listed. That holds whether or not the optimum was carried out. A `rule` says
+which exchanges are meant, such as by their largest size.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from typing import cast
 
 import numpy as np
 
-from graftsim.matching.arrays import Bools
-from graftsim.matching.exchange import Matching
-from graftsim.matching.optimiser.grafts import Grafts
+from graftsim.matching.arrays import Bools, Ints
 from graftsim.matching.pool import Pool
-
-SMALL_POOL = 32
-_MOST_MATCHINGS = 5_000
-"""That are kept for one cohort."""
-
-
-def solved_once(pool: Pool, rule: Hashable, solve: Callable[[], Matching]) -> Matching:
-    """For an objective that depends on nothing but who is in the pool, and its lottery."""
-    if pool.memory is None or len(pool.patients) > SMALL_POOL:
-        return solve()
-    known: dict[Hashable, Matching] = pool.cohort.worked_out.setdefault("matchings", {})
-    people = pool.patients.tobytes(), pool.single_donors.tobytes(), frozenset(pool.barred)
-    key = people, pool.stage, pool.period, pool.lottery, rule
-    if (matching := known.get(key)) is None:
-        matching = solve()
-        if matching.optimal and len(known) < _MOST_MATCHINGS:
-            known[key] = matching
-    return matching
 
 
 def fresh_patients(pool: Pool, rule: Hashable) -> Bools | None:
-    """Those who were not left over last time, or None if nothing is remembered."""
-    if pool.memory is None or len(pool.patients) <= SMALL_POOL:
+    """Those of the pool who were not left over last time, or None if nothing is remembered."""
+    fresh = fresh_in_cohort(pool, rule)
+    return None if fresh is None else fresh[pool.patients]
+
+
+def fresh_in_cohort(pool: Pool, rule: Hashable) -> Bools | None:
+    if pool.memory is None:
         return None
-    cohort, barred, was_left = pool.memory.get((pool.stage, rule), (None, (), None))
+    cohort, barred, fresh = pool.memory.get((pool.stage, rule), (None, (), None))
     if cohort is not pool.cohort:
         return None
-    if lifted := [patient for donor, patient in barred if (donor, patient) not in pool.barred]:
-        was_left[lifted] = False
-    fresh: Bools = ~was_left[pool.patients]
-    return fresh
+    if barred:
+        fresh[[patient for donor, patient in barred if (donor, patient) not in pool.barred]] = True
+    return cast(Bools, fresh)
 
 
-def remember_those_left(pool: Pool, rule: Hashable, grafts: Grafts) -> None:
-    """These grafts must leave no exchange among the others."""
-    if pool.memory is None or len(pool.patients) <= SMALL_POOL:
+def remember_those_left(pool: Pool, rule: Hashable, served: Ints | list[int]) -> None:
+    """Without those served, who go by their numbers in the cohort, the pool has no exchange."""
+    if pool.memory is None:
         return
-    is_left = np.zeros(len(pool.cohort.patients), np.bool_)
-    is_left[pool.patients] = True
-    if grafts:
-        is_left[pool.patients.take([patient for _, patient in grafts])] = False
-    pool.memory[pool.stage, rule] = pool.cohort, tuple(pool.barred), is_left
+    fresh = ~np.zeros(len(pool.cohort.patients.key), np.bool_)
+    fresh[pool.patients] = False
+    if len(served):
+        fresh[served] = True
+    pool.memory[pool.stage, rule] = pool.cohort, tuple(pool.barred), fresh

@@ -82,8 +82,7 @@ class Objective:
 
     @property
     def noise(self) -> Floats:
-        """Each patient's tie-break weight."""
-        return self._pool.tie_break * (NOISE / (len(self._pool) + 1))
+        return noise_of(self._pool)
 
     @property
     def by_patient(self) -> list[Floats]:
@@ -131,6 +130,11 @@ class Objective:
     def spans(self) -> list[float]:
         """For each level, more than two matchings can differ by, where none is over exchanges."""
         return [_span(level) for level in self.levels if not isinstance(level, OverExchanges)]
+
+
+def noise_of(pool: Pool) -> Floats:
+    """Each patient's tie-break weight."""
+    return pool.tie_break * (NOISE / (len(pool) + 1))
 
 
 def _span(level: OverPatients | OverGrafts) -> float:

@@ -36,7 +36,7 @@ def optimise_slk(pool: Pool, *, integrated: bool, priority: str = "random") -> M
         method, outcome = "blossom", blossom.among(graph, objective, pairs, chains=False)
     outcome = outcome if complete else Outcome(outcome.grafts, optimal=False)
     if outcome.optimal and objective.counts_everyone:
-        remember_those_left(pool, regime, outcome.grafts)
+        remember_those_left(pool, regime, outcome.served_in(pool))
     return matching_of(graph, objective, outcome, method)
 
 

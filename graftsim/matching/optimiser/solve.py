@@ -13,6 +13,7 @@ from graftsim.matching.arrays import Bools
 from graftsim.matching.clock import Clock
 from graftsim.matching.exchange import Limit, Limits, Matching
 from graftsim.matching.failure import Failure, FailureChance
+from graftsim.matching.optimiser import small_pools
 from graftsim.matching.optimiser.candidates import Candidates
 from graftsim.matching.optimiser.criteria import (
     Criterion,
@@ -25,7 +26,7 @@ from graftsim.matching.optimiser.criteria import (
 from graftsim.matching.optimiser.formulations.chains import first_positions, reached
 from graftsim.matching.optimiser.grafts import exchanges_of
 from graftsim.matching.optimiser.graph import Graph
-from graftsim.matching.optimiser.memory import fresh_patients, remember_those_left, solved_once
+from graftsim.matching.optimiser.memory import fresh_patients, remember_those_left
 from graftsim.matching.optimiser.methods import time_limits
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 from graftsim.matching.optimiser.objective import Objective
@@ -77,37 +78,21 @@ def optimise(
         ranked = criteria_of(pool, criteria, Terms(limits, *terms))
     elif terms != (None, None, None):
         check_terms((), Terms(limits, *terms))
-
-    def solve() -> Matching:
-        objective = Objective(
-            pool, criteria=ranked, weights=weights, priority=priority, scores=scores
-        )
-        usable = None if allowed is None else _checked_allowed(allowed, pool)
-        return _solved(pool, objective, ranked, limits, usable, method or "")
-
     by_lottery = isinstance(priority, str) and priority == "random" and not scores
-    if by_lottery and weights is None and allowed is None and not ranked:
-        return solved_once(pool, (limits, method), solve)
-    return solve()
-
-
-def _solved(
-    pool: Pool,
-    objective: Objective,
-    ranked: Sequence[Criterion],
-    limits: Limits,
-    allowed: Bools | None,
-    method: str,
-) -> Matching:
+    is_count = by_lottery and not ranked and weights is None and allowed is None and not method
+    if is_count and (quickly := small_pools.most_transplants(pool, limits.size)) is not None:
+        return quickly
+    objective = Objective(pool, criteria=ranked, weights=weights, priority=priority, scores=scores)
+    usable = None if allowed is None else _checked_allowed(allowed, pool)
     if not len(pool):
         return Matching(
             optimal=True, bound=None if ranked else 0.0, criteria={c.name: 0.0 for c in ranked}
         )
-    graph = Graph(pool, allowed)
-    problem = _problem(graph, objective, limits, method)
+    graph = Graph(pool, usable)
+    problem = _problem(graph, objective, limits, method or "")
     outcome = time_limits.solve(problem)
     if outcome.optimal and objective.counts_everyone and allowed is None:
-        remember_those_left(pool, problem.size, outcome.grafts)
+        remember_those_left(pool, problem.size, outcome.served_in(pool))
     matching = matching_of(graph, objective, outcome, problem.method)
     if not ranked:
         return matching

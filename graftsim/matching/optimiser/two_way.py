@@ -7,7 +7,9 @@ from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import suit_matrix
 from graftsim.matching.markets import EXCHANGE, Kind
 from graftsim.matching.optimiser.graph import to_bits
-from graftsim.matching.optimiser.methods.blossom import cover
+from graftsim.matching.optimiser.methods.blossom import most_covered
+
+_JOINING = Kind.INCOMPATIBLE, Kind.COMPATIBLE
 
 
 def two_way_counts(cohort: Cohort) -> Ints:
@@ -16,24 +18,22 @@ def two_way_counts(cohort: Cohort) -> Ints:
     Rows: among themselves; with compatible pairs; and with single donors too. Columns: the
     optimum; the same without crossmatches; and that again among those who had any exchange.
     """
-    n, singles = len(cohort.patients), cohort.single_donors
-    patients, donors = np.arange(n), np.append(cohort.donor_table[:, 0], singles)
-    graphs = []
-    for people in (cohort, cohort.blood_only()):
-        # A single donor's patient is the waiting list, which takes any paired donor.
-        gives = np.zeros((len(donors), len(donors)), np.bool_)
-        gives[:, :n], gives[:n, n:] = suit_matrix(people, EXCHANGE, donors, patients), True
-        np.fill_diagonal(gives, False)
-        graphs.append(gives & gives.T)
-    real, blood = map(to_bits, graphs)
+    kind, singles = cohort.patients.kind, cohort.single_donors
+    counted, helpers = (np.flatnonzero(kind == each.value) for each in _JOINING)
+    patients = np.concatenate([counted, helpers])
+    donors = np.concatenate([cohort.donor_table[patients, 0], singles])
+    real, blood = (_swaps(people, donors, patients) for people in (cohort, cohort.blood_only()))
 
-    counted = np.flatnonzero(cohort.patients.kind == Kind.INCOMPATIBLE)
-    helpers = np.flatnonzero(cohort.patients.kind == Kind.COMPATIBLE)
-    order = np.concatenate([counted, helpers, np.arange(n, len(donors))])
-    counts, wanted = np.zeros((3, 3), np.int64), np.ones(len(donors), np.bool_)
-    for degree, size in enumerate((len(counted), len(counted) + len(helpers), len(order))):
-        everyone = order[:size]
-        able = everyone[graphs[0][everyone].any(axis=0)[everyone]]
-        for column, (adjacent, part) in enumerate([(real, able), (blood, everyone), (blood, able)]):
-            counts[degree, column] = np.count_nonzero(cover(adjacent, part, wanted)[counted] >= 0)
-    return counts
+    everyone = np.arange(len(donors)) < np.array([[len(counted)], [len(patients)], [len(donors)]])
+    able = everyone & (real & to_bits(everyone)[:, None]).any(axis=2)
+    optima = most_covered(real, able, len(counted))
+    bounds = most_covered(blood, np.concatenate([everyone, able]), len(counted))
+    return np.concatenate([optima, bounds]).reshape(3, 3).T
+
+
+def _swaps(cohort: Cohort, donors: Ints, patients: Ints) -> Ints:
+    """In bits. A single donor's patient is the waiting list, which takes any paired donor."""
+    n, gives = len(patients), np.zeros((len(donors), len(donors)), np.bool_)
+    gives[:, :n], gives[:n, n:] = suit_matrix(cohort, EXCHANGE, donors, patients), True
+    gives.ravel()[:: len(donors) + 1] = False
+    return to_bits(gives & gives.T)

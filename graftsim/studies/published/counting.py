@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +24,8 @@ from graftsim.studies.published.experiments import Reading
 Counts = Mapping[tuple[str, str, str], float]
 """By policy, group and metric."""
 
+_DRAWN_TOGETHER = 25
+"""Replications. Drawing several in turn takes half as long for each."""
 _MECHANISMS = ("exclusive", "first-degree", "second-degree")
 _TWO_WAY_READINGS = [
     (mechanism, "kind=incompatible", metric)
@@ -30,18 +34,18 @@ _TWO_WAY_READINGS = [
 ]
 
 
-def through_agents(point: Point, replication: int) -> Counts:
+def through_agents(point: Point, history: History, replication: int) -> Counts:
     """The metrics of `graftsim run`."""
-    return {
-        (label, *key): value
-        for label, _, measures in point.replicate(replication)
-        for key, value in measures.metrics.items()
-    }
+    counts: dict[tuple[str, str, str], float] = {}
+    for table in point.policies:
+        label, record = table["label"], point.simulate(history, table, replication)
+        measures = point.setup.measure(record, point.settings, point.follow_ups[label])
+        counts |= {(label, *key): value for key, value in measures.metrics.items()}
+    return counts
 
 
-def by_hospital(point: Point, replication: int) -> Counts:
+def by_hospital(point: Point, history: History, replication: int) -> Counts:
     """Through the agents: the transplants of all, of the withholder, and of the other two."""
-    history = point.population.history(replication)
     counts: dict[tuple[str, str, str], float] = {}
     for table in point.policies:
         record = point.simulate(history, table, replication)
@@ -51,10 +55,8 @@ def by_hospital(point: Point, replication: int) -> Counts:
     return counts
 
 
-def cleared_once(point: Point, replication: int) -> Counts:
+def cleared_once(point: Point, history: History, replication: int) -> Counts:
     """The transplants in each stage of a one-period market, without the agents."""
-    history = point.population.history(replication)
-    assert isinstance(history, History)
     everyone, kinds = Pool.of(history.cohort), history.cohort.patients.kind
     # Direct donations are the same under every policy, so they are made and checked once.
     on_arrival = history.market.on_arrival
@@ -72,10 +74,8 @@ def cleared_once(point: Point, replication: int) -> Counts:
     return counts
 
 
-def two_way_with_bounds(point: Point, replication: int) -> Counts:
+def two_way_with_bounds(point: Point, history: History, replication: int) -> Counts:
     """The optimum and both upper bounds under each of the three kidney mechanisms."""
-    history = point.population.history(replication)
-    assert isinstance(history, History)
     counts = two_way_counts(history.cohort)
     return dict(zip(_TWO_WAY_READINGS, counts.ravel().tolist(), strict=True))
 
@@ -87,7 +87,7 @@ class CountingJob:
     readings: tuple[Reading, ...]
 
     @property
-    def count(self) -> Callable[[Point, int], Counts]:
+    def count(self) -> Callable[[Point, History, int], Counts]:
         if find(self.point.policies[0]["name"]).declares.members_choose:
             return by_hospital
         if self.point.settings.periods > 1:
@@ -100,8 +100,13 @@ class CountingJob:
 
     def tables(self, replications: range) -> dict[str, pa.Table]:
         """A row for each replication and cell, with the cells in the order of the readings."""
-        found = (self.count(self.point, replication) for replication in replications)
-        values = [counts[reading.place] for counts in found for reading in self.readings]
+        count, places = self.count, [reading.place for reading in self.readings]
+        values: list[float] = []
+        for first in range(0, len(replications), _DRAWN_TOGETHER):
+            numbers = replications[first : first + _DRAWN_TOGETHER]
+            histories = [cast(History, self.point.population.history(n)) for n in numbers]
+            for counts in map(partial(count, self.point), histories, numbers):
+                values += [counts[place] for place in places]
         columns = {
             "point": np.full(len(values), self.index),
             "replication": np.repeat(replications, len(self.readings)),

@@ -129,6 +129,7 @@ def _pivot(
             at[ends[row[k] + 1]], entry[ends[row[k] + 1]] = c, value[k]
             ends[row[k] + 1] += 1
     weight, across, merit = np.ones(count + len(inverse)), np.zeros(count), np.empty(count)
+    merit_bits = merit.view(np.int64)  # In the same order, and several are compared at once.
     rate = norm = 0.0
     nonzero = np.empty(height + 1, np.uint32)
 
@@ -140,10 +141,13 @@ def _pivot(
             merit[c] = reduced[c] ** 2 / weight[c] if reduced[c] > tolerance else 0.0
 
         # The entering column q: a working column, or else a slack.
-        q, best = -1, 0.0
+        q, best, highest = -1, 0.0, 0
         for c in range(count):
-            if merit[c] > best:
+            highest = max(highest, merit_bits[c])
+        for c in range(count if highest else 0):
+            if merit_bits[c] == highest:
                 q, best = c, merit[c]
+                break
         for h in range(held):
             if dual[rows[h]] < -tolerance and dual[rows[h]] ** 2 > best * weight[count + h]:
                 q, best = count + h, dual[rows[h]] ** 2 / weight[count + h]
@@ -170,12 +174,14 @@ def _pivot(
         for i in range(height):
             nonzero[filled] = i
             filled += abs(column[i]) > 1e-11
-        for i in nonzero[:filled]:
+        for m in range(filled):
+            i = nonzero[m]
             norm += column[i] ** 2
             if column[i] > 1e-7:
                 reach = min(reach, (x[i] + 1e-11) / column[i])
         r, size = -1, 1e-7
-        for i in nonzero[:filled]:
+        for m in range(filled):
+            i = nonzero[m]
             if column[i] > size and x[i] <= reach * column[i]:
                 r, size = int(np.int64(i)), column[i]
         if r < 0 or (place[r] < 0 and held == len(inverse)):
@@ -187,7 +193,8 @@ def _pivot(
 
         # Update the solution, the inverse and the duals.
         step, leaving, basis[r] = max(x[r], 0.0) / size, basis[r], entering
-        for i in nonzero[:filled]:
+        for m in range(filled):
+            i = nonzero[m]
             x[i] = max(x[i] - step * column[i], 0.0)
         x[r] = step
         for h in range(held):
@@ -195,14 +202,14 @@ def _pivot(
             if factor:
                 for k in range(ends[rows[h]], ends[rows[h] + 1]):
                     across[at[k]] += factor * entry[k]
-                line = inverse[h]
                 if 6 * filled > height:
                     for i in range(height):
-                        line[i] -= factor * column[i]
+                        inverse[h, i] -= factor * column[i]
                 else:
-                    for i in nonzero[:filled]:
-                        line[i] -= factor * column[i]
-                line[r] = factor
+                    for m in range(filled):
+                        i = nonzero[m]
+                        inverse[h, i] -= factor * column[i]
+                inverse[h, r] = factor
                 dual[rows[h]] += rate * factor
                 weight[count + h] = max(weight[count + h], factor**2 * norm)
         if leaving >= width:

@@ -11,7 +11,7 @@ import numpy as np
 
 from graftsim.errors import TooLargeError
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
-from graftsim.matching.kernels import doubled, kernel
+from graftsim.matching.kernels import doubled, kernel, subroutine
 from graftsim.matching.optimiser.graph import Graph
 
 MAX_WAYS = 5_000_000
@@ -166,7 +166,7 @@ def _arrange(
     return possible, best, rows[:kept]
 
 
-@kernel
+@subroutine
 def _outranks(totals: Floats, best: Floats, s: int) -> bool:
     for level in range(len(totals)):
         if totals[level] != best[level, s]:

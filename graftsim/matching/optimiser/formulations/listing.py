@@ -13,7 +13,7 @@ import numpy as np
 from graftsim.errors import TooLargeError
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
 from graftsim.matching.clock import NO_CLOCK, Clock
-from graftsim.matching.kernels import doubled, kernel
+from graftsim.matching.kernels import doubled, kernel, subroutine
 from graftsim.matching.optimiser.formulations.arranging import arrangeable
 from graftsim.matching.optimiser.graph import BIT, Graph, to_bits
 
@@ -38,20 +38,22 @@ def list_exchanges(
     graph: Graph,
     size: int,
     *,
+    among: Ints | None = None,
     including: Bools | None = None,
     effort: int | None = None,
     clock: Clock = NO_CLOCK,
 ) -> Listing:
     """The exchanges of up to `size` patients, or those with a member marked in `including`.
 
-    The list is left incomplete when the clock runs out, or after `effort` steps.
+    They are `among` these patients, or else among all. The list is left incomplete when the clock
+    runs out, or after `effort` steps.
     """
-    size = min(size, len(graph.able))
+    roots = left = among = graph.able if among is None else among
+    size = min(size, len(left))
     if size > MAX_SIZE:
         if effort is None:
             raise _too_many(graph, size, f"exchanges of {MAX_SIZE} patients")
         return Listing(np.empty((0, 2), np.int32), False)
-    roots = left = graph.able
     if including is not None:
         roots = roots[including[roots]]
     roots, is_whole_pool = _in_quickest_order(graph, roots, size), len(roots) == len(left)
@@ -69,9 +71,9 @@ def list_exchanges(
             limit = f"{MAX_EXCHANGES:,} exchanges" if steps <= MAX_STEPS else f"{MAX_STEPS:,} steps"
             raise _too_many(graph, size, limit)
         if done < 0 or clock.has_run_out:
-            return Listing(_arrangeable(graph, parts), False)
+            return Listing(_arrangeable(graph, among, parts), False)
         roots, left = roots[done:], np.setdiff1d(left, roots[:done])
-    return Listing(_arrangeable(graph, parts), True)
+    return Listing(_arrangeable(graph, among, parts), True)
 
 
 def exchanges_worth(
@@ -87,7 +89,7 @@ def exchanges_worth(
     for root in places[np.maximum(surplus, size * surplus) >= least].tolist():
         roots, allowance = places[root : root + 1], (effort, MAX_EXCHANGES)
         found, done, _ = _grow(*links, places[root:], roots, size, *allowance, surplus, least)
-        yield Listing(_arrangeable(graph, [named[found]]), done > 0)
+        yield Listing(_arrangeable(graph, order, [named[found]]), done > 0)
 
 
 def people_at(order: Ints) -> Indices:
@@ -130,10 +132,10 @@ def _far_too_many(graph: Graph, size: int) -> bool:
     return sum(sorted(counts)[:-2]) / _SAMPLE * len(able) / size > 2 * MAX_EXCHANGES
 
 
-def _arrangeable(graph: Graph, parts: list[Indices]) -> Indices:
+def _arrangeable(graph: Graph, among: Ints, parts: list[Indices]) -> Indices:
     """The sets found, but for those in which someone gets no two grafts that go together."""
     members = parts[-1] if len(parts) <= 2 else np.concatenate(parts)
-    if not len(members) or not np.count_nonzero(graph.restricted):
+    if not len(members) or not np.count_nonzero(graph.restricted[among]):
         return members
     doubtful = np.flatnonzero(np.append(graph.restricted, False)[members].any(axis=1))
     return np.delete(members, doubtful[~arrangeable(graph, members[doubtful])], axis=0)
@@ -284,7 +286,7 @@ def _grow(
     return found[:count], len(roots), steps
 
 
-@kernel
+@subroutine
 def _pair_off(
     fits: Ints, mate: Ints, side: np.int64 | int, start: int, queue: Ints, via: Ints
 ) -> int:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
-from graftsim.matching.kernels import kernel
+from graftsim.matching.kernels import kernel, subroutine
 from graftsim.matching.optimiser.grafts import Grafts, grafts_along, grafts_within
 from graftsim.matching.optimiser.graph import BIT, Graph
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
@@ -27,8 +27,12 @@ def applies(problem: Problem) -> bool:
 
 
 def solve(problem: Problem) -> Outcome:
+    graph, objective = problem.graph, problem.objective
+    if problem.chain is None and graph.one_graft_each:
+        levels = np.array([*objective.by_patient, objective.noise])
+        return Outcome(grafts_between(graph, best_mates(graph.swaps, levels)))
     pairs, complete = problem.listing
-    outcome = among(problem.graph, problem.objective, pairs, chains=problem.chain is not None)
+    outcome = among(graph, objective, pairs, chains=problem.chain is not None)
     return outcome if complete else outcome._replace(optimal=False)
 
 
@@ -47,11 +51,12 @@ def among(graph: Graph, objective: Objective, pairs: Indices, chains: bool) -> O
 
 def grafts_between(graph: Graph, mate: Ints) -> Grafts:
     """From each patient's mate, who is numbered as in `Graph.arcs`."""
-    first = ((mate >= 0) & (mate < np.arange(len(mate)))).nonzero()[0]
-    grafts = grafts_within(graph, np.array([first, mate[first]], np.int32).T.copy())
-    if len(takers := (mate >= len(mate)).nonzero()[0]):
-        grafts += grafts_along(graph, mate[takers], takers, None)
-    return grafts
+    served = (mate >= 0).nonzero()[0]
+    if graph.one_graft_each:
+        return grafts_along(graph, mate[served], served, None)
+    first, takers = served[mate[served] < served], served[mate[served] >= len(mate)]
+    grafts = grafts_within(graph, np.column_stack([first, mate[first]]).astype(np.int32))
+    return grafts + grafts_along(graph, mate[takers], takers, None)
 
 
 def best_mates(adjacent: Ints, levels: Floats) -> Ints:
@@ -118,7 +123,7 @@ def cover(adjacent: Ints, order: Ints, wanted: Bools) -> Ints:
     return mate
 
 
-@kernel
+@subroutine
 def _search(
     adjacent: Ints,
     root: int,
@@ -184,7 +189,7 @@ def _search(
     return False
 
 
-@kernel
+@subroutine
 def _mark_blossom(
     u: int, v: int, mate: Ints, parent: Ints, base: Ints, mark: Ints, stamp: int
 ) -> int:
@@ -205,7 +210,7 @@ def _mark_blossom(
     return int(top)
 
 
-@kernel
+@subroutine
 def _flip(u: int, mate: Ints, parent: Ints) -> None:
     while u >= 0:
         v = parent[u]

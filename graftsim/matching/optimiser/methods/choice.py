@@ -43,6 +43,11 @@ def _is_unlimited(problem: Problem) -> bool:
     return problem.size == math.inf
 
 
+def _needs_a_list(problem: Problem) -> bool:
+    """Swaps of one graft each can be read off the graph."""
+    return problem.size > 2 or not problem.graph.one_graft_each
+
+
 def _too_many_to_list(problem: Problem) -> bool:
     chain = problem.chain or 0
     if chain > 1 and chain * np.count_nonzero(problem.graph.arcs) > MANY_CHAIN_GRAFTS:
@@ -60,7 +65,7 @@ def _has_long_limits(problem: Problem) -> bool:
 
 METHODS = (
     Method("whole-exchanges", integer_program.solve_as_wholes, _judges_exchanges),
-    Method("enumeration", enumeration.solve, enumeration.applies),
+    Method("enumeration", enumeration.solve, enumeration.applies, _needs_a_list),
     Method("blossom", blossom.solve, blossom.applies),
     Method("assignment", assignment.solve, assignment.applies),
     Method("column-generation", generation.solve, generation.applies, _too_many_to_list),

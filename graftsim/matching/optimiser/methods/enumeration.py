@@ -9,12 +9,13 @@ import numpy as np
 
 from graftsim.matching.arrays import Floats, Indices, Ints
 from graftsim.matching.kernels import kernel
-from graftsim.matching.optimiser.grafts import grafts_within
+from graftsim.matching.optimiser.grafts import Grafts, grafts_within
+from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 
-MOST_SWAPS, MOST_EXCHANGES = 32, 1_000
-MOST_GROUPS, MOST_STEPS = 10, 60_000
-"""Past any of these four, another method is likely to be quicker."""
+_FOR_SWAPS, _FOR_LARGER = (200, 10_000), (1_000, 60_000)
+"""The most exchanges, and the most steps: about as long as the next method would take."""
+MOST_GROUPS = 10
 
 
 def applies(problem: Problem) -> bool:
@@ -28,12 +29,21 @@ def solve(problem: Problem) -> Outcome | None:
     if not problem.few_exchanges:
         return None
     (exchanges, complete), objective = problem.listing, problem.objective
-    if not complete or len(exchanges) > (MOST_SWAPS if problem.size == 2 else MOST_EXCHANGES):
+    if not complete:
         return None
     if not len(exchanges):
         return Outcome([])
-    chosen, steps = best_packing(exchanges, objective.leading[0] + objective.noise, MOST_STEPS)
-    return Outcome(grafts_within(problem.graph, chosen)) if steps >= 0 else None
+    grafts = best_grafts(problem.graph, exchanges, objective.leading[0] + objective.noise)
+    return None if grafts is None else Outcome(grafts)
+
+
+def best_grafts(graph: Graph, exchanges: Indices, gain: Floats) -> Grafts | None:
+    """Of the exchanges whose patients gain the most in all. None if another method is quicker."""
+    most, steps = _FOR_SWAPS if exchanges.shape[1] == 2 else _FOR_LARGER
+    if len(exchanges) > most:
+        return None
+    chosen, steps = best_packing(exchanges, gain, steps)
+    return grafts_within(graph, chosen) if steps >= 0 else None
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from graftsim.matching.arrays import Bools, Indices
+from graftsim.matching.arrays import Bools, Indices, Ints
 from graftsim.matching.caching import cached_property
 from graftsim.matching.clock import Clock
 from graftsim.matching.optimiser.candidates import Candidates
@@ -14,6 +14,7 @@ from graftsim.matching.optimiser.formulations.listing import Listing, list_excha
 from graftsim.matching.optimiser.grafts import Grafts
 from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.optimiser.objective import Objective
+from graftsim.matching.pool import Pool
 
 MANY_STEPS = 1_000_000
 """Of listing, after which column generation is quicker."""
@@ -30,6 +31,10 @@ class Outcome(NamedTuple):
     """Who gives to the waiting list at the end of each chain, where the objective cares."""
     wholes: Candidates | None = None
     """The same exchanges written out, if the method has them so."""
+
+    def served_in(self, pool: Pool) -> Ints:
+        """By their numbers in the cohort."""
+        return pool.patients.take([patient for _, patient in self.grafts])
 
 
 @dataclass(eq=False)

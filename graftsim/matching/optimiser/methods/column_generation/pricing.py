@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graftsim.matching.arrays import Bools, Floats, Indices, Ints
-from graftsim.matching.kernels import doubled, kernel
+from graftsim.matching.kernels import doubled, kernel, subroutine
 from graftsim.matching.optimiser.formulations.listing import Listing, one_below_another
 
 _TRACE = 1e-9
@@ -88,7 +88,7 @@ def best_cycles(start: Ints, givers: Indices, surplus: Floats, size: int) -> tup
     return cycles, best
 
 
-@kernel
+@subroutine
 def _first_from(givers: Indices, low: int, high: int, person: int) -> int:
     """By bisection, the first place in this range whose giver is not before this person."""
     while low < high:
