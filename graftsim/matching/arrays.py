@@ -14,3 +14,10 @@ Names = NDArray[np.str_]
 def no_one() -> Ints:
     """An empty list of patients or donors."""
     return np.empty(0, np.int64)
+
+
+def positions(people: Ints, among: int) -> Ints:
+    """For each number below `among`, where it stands in `people`. For any other, and for -1, -1."""
+    found = np.full(among + 1, -1)
+    found[people] = np.arange(len(people))
+    return found

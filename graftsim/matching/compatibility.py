@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from graftsim.matching.arrays import Bools, Floats, Ints, Keys
+from graftsim.matching.arrays import Bools, Floats, Ints, Keys, positions
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.kernels import kernel, subroutine
 from graftsim.matching.markets import NEEDS, Kind, Organ, Stage
@@ -43,13 +43,12 @@ def suit_matrix(cohort: Cohort, stage: Stage, donors: Ints, patients: Ints) -> B
     d, p = cohort.donors, cohort.patients
     blood = p.blood[patients] if cohort.by_blood else np.full(len(patients), _EVERY_ANTIGEN)
     takes = NEEDS_ORGAN.take(p.kind[patients], 1)[:, None] & blood_suits(_BLOOD_GROUPS, blood)
-    column = np.full(len(p.key) + 1, -1)
-    column[patients] = np.arange(len(patients))
+    home = positions(patients, len(p))[d.patient[donors]]
     suits = np.empty((len(donors), len(patients)), np.bool_)
     _fill(
         suits,
         donors,
-        (d.organ, d.blood, d.size, d.key, column[d.patient[donors]], d.conflict),
+        (d.organ, d.blood, d.size, d.key, home, d.conflict),
         (takes, p.size[patients], p.key[patients], p.positive_chance[patients]),
         (bool(cohort.by_size and not stage.split), bool(cohort.by_pra)),
     )

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial, wraps
 from pathlib import Path
 from threading import Lock
@@ -48,8 +48,8 @@ class _Trial:
     seconds_left: float
     on_loading: Callable[[], None]
     under_way: bool = False
-    calls: dict[Callable[..., Any], tuple[Any, ...]] = field(default_factory=dict)
-    """The latest arguments of each kernel that was called from outside the kernels."""
+    on_call: Callable[[Callable[..., Any], tuple[Any, ...]], None] = lambda *_: None
+    """Told of each kernel that is called from outside the kernels, and of its arguments."""
 
 
 _TRIAL: ContextVar[_Trial | None] = ContextVar("trial", default=None)
@@ -104,14 +104,13 @@ def compilers_for(work: Callable[[], None]) -> list[Callable[[], object]]:
     """
     from numba import typeof
 
+    types: dict[Callable[..., Any], tuple[Any, ...]] = {}
     with interpreted_at_first(math.inf, lambda: None) as trial:
+        trial.on_call = lambda function, args: types.update({function: tuple(map(typeof, args))})
         work()
     _hand_to_numba()
-    steps: list[Callable[[], object]] = []
-    for function in sorted(trial.calls, key=lambda f: -len(f.__code__.co_code)):
-        types = tuple(map(typeof, trial.calls[function]))
-        steps.append(partial(function.__globals__[function.__name__].compile, types))
-    return steps
+    longest_first = sorted(types, key=lambda function: -len(function.__code__.co_code))
+    return [partial(f.__globals__[f.__name__].compile, types[f]) for f in longest_first]
 
 
 def is_compiling() -> bool:
@@ -139,7 +138,8 @@ def doubled(rows: Indices) -> Indices:
 def _interpreted(function: Callable[..., Any], args: tuple[Any, ...], trial: _Trial) -> Any:
     if trial.under_way:
         return function(*args)
-    trial.under_way, trial.calls[function], start = True, args, time.process_time()
+    trial.on_call(function, args)
+    trial.under_way, start = True, time.process_time()
     try:
         with np.errstate(over="ignore"):  # Hashes wrap around on purpose.
             return function(*args)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NoReturn
 from zlib import crc32
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from graftsim.errors import TooLargeError, suggest
 from graftsim.matching import quality
-from graftsim.matching.arrays import Bools, Floats, Ints, Names, no_one
+from graftsim.matching.arrays import Bools, Floats, Ints, Names, no_one, positions
 from graftsim.matching.caching import cached_property
 from graftsim.matching.cohort import Cohort
 from graftsim.matching.compatibility import chances, remembered_suits, suit_matrix
@@ -162,11 +162,11 @@ class Pool:
         if self.cohort.requirement and (helpers := self.compatible).any():
             suits[:, helpers] &= meets_requirement(self.cohort, self.donors, self.patients[helpers])
         if self.barred:
-            rows = dict(zip(self.donors.tolist(), count()))
-            columns = dict(zip(self.patients.tolist(), count()))
-            for donor, patient in self.barred:
-                if donor in rows and patient in columns:
-                    suits[rows[donor], columns[patient]] = False
+            barred = np.fromiter(chain.from_iterable(self.barred), np.int64, 2 * len(self.barred))
+            rows = positions(self.donors, len(self.cohort.donors))[barred[::2]]
+            columns = positions(self.patients, len(self.cohort.patients))[barred[1::2]]
+            present = (rows >= 0) & (columns >= 0)
+            suits[rows[present], columns[present]] = False
         suits.flags.writeable = False
         return suits, None if second is None else second & suits, fallback
 

@@ -1,5 +1,8 @@
 """`graftsim.Model` under Mesa's own tools. CI runs this file on both supported Mesas."""
 
+import gc
+import weakref
+
 import mesa
 import pandas as pd
 import pytest
@@ -160,3 +163,19 @@ def test_the_calendar_holds_the_bookings_by_their_period_of_surgery():
         model.step()
     due = model.organiser.calendar[model.period + 2]
     assert {patient for booking in due for patient in booking.exchange.patients} == booked
+
+
+@pytest.mark.parametrize("name", ["lung", "cooperation"])
+def test_a_replication_leaves_no_person_to_the_cycle_collector(name):
+    point = graftsim.Scenario.load(name).points[0]
+    list(point.replicate(1))
+    gc.collect()
+    gc.disable()
+    try:
+        history = point.population.history(2)
+        point.simulate(history, point.policies[-1], 2)
+        cohort = weakref.ref(history.cohort)
+        del history
+        assert cohort() is None
+    finally:
+        gc.enable()

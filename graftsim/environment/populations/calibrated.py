@@ -134,10 +134,10 @@ class Calibrated:
             lots += [([kind], flow.hospital_shares) for kind, flow in self._mix.items()]
         hospital = np.zeros(len(kinds), np.int64)
         for lot, lot_shares in lots:
-            among, rng = np.isin(kinds, lot), streams(f"hospitals of {lot[0].label}")
-            hospital[among] = dealt_hospitals(lot_shares, rng, arrival[among])
-        rng = streams("donors' hospitals")
-        return hospital, dealt_hospitals(self._donors.hospital_shares, rng, donor_arrival)
+            among, purpose = np.isin(kinds, lot), f"hospitals of {lot[0].label}"
+            hospital[among] = dealt_hospitals(lot_shares, streams, purpose, arrival[among])
+        shares = self._donors.hospital_shares
+        return hospital, dealt_hospitals(shares, streams, "donors' hospitals", donor_arrival)
 
     def _ratios(self, key: str) -> list[float]:
         """A key of `[arrivals]` under each calibration. The scenario's own value comes first."""

@@ -17,7 +17,8 @@ TRUNCATION = 3
 def choose(rng: Generator, shares: Sequence[float] | Floats, n: int) -> Ints:
     """n positions in `shares`, each drawn in proportion to its share."""
     edges = np.add.accumulate(shares)
-    return edges[:-1].searchsorted(rng.random(n) * edges[-1], side="right")
+    chosen: Ints = edges[:-1].searchsorted(rng.random(n) * edges[-1], side="right")
+    return chosen
 
 
 def truncated_normal(rng: Generator, n: int) -> Floats:

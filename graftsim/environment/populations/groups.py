@@ -80,12 +80,15 @@ def hospitals_of(shares: Floats, streams: Streams, purpose: str, n: int) -> Ints
     return choose(streams(purpose), shares, n)
 
 
-def dealt_hospitals(shares: Floats, rng: Generator, arrival: Ints) -> Ints:
+def dealt_hospitals(shares: Floats, streams: Streams, purpose: str, arrival: Ints) -> Ints:
     """Hospitals for these arrivals, each with its share of every period's, rounded up or down.
 
     A period's people stand evenly spaced along the shares laid end to end, so a region gets its
     share as well. The line shifts by the golden ratio in each period, which evens out the rounding.
     """
+    if not len(arrival):
+        return np.zeros(0, np.int64)
+    rng = streams(purpose)
     order = np.lexsort((rng.random(len(arrival)), arrival))
     periods, first, counts = np.unique(arrival[order], return_index=True, return_counts=True)
     shift = (rng.random() + _GOLDEN_RATIO * np.arange(len(periods))) % 1

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from graftsim.matching.arrays import Floats, Indices, Ints
-from graftsim.matching.exchange import Exchange, Graft
+from graftsim.matching.exchange import Exchange, Graft, as_graft
 from graftsim.matching.optimiser.formulations.arranging import best_ways
 from graftsim.matching.optimiser.graph import Graph
 
@@ -80,11 +80,11 @@ def exchanges_of(
     cycles, chains = split(graph, grafts)
     exchanges = []
     for part in cycles:
-        named = tuple([Graft(donor(d), patient(p)) for d, p in part])
-        single = len({p for _, p in part}) == len(part)
+        named = tuple([as_graft((donor(d), patient(p))) for d, p in part])
+        single = graph.one_graft_each or len({p for _, p in part}) == len(part)
         exchanges.append(Exchange("cycle" if single else "multi-donor", named))
     for part in chains:
-        named = tuple([Graft(donor(d), patient(p)) for d, p in part])
+        named = tuple([as_graft((donor(d), patient(p))) for d, p in part])
         if graph.paired[last := part[-1][1]]:
             named += (Graft(donor(chosen.get(last, graph.first.item(last))), None),)
         exchanges.append(Exchange("chain", named))

@@ -12,11 +12,13 @@ import pytest
 
 from graftsim.errors import InputError, TooLargeError
 from graftsim.formats.pools import read_pool
+from graftsim.matching.clock import NO_CLOCK
 from graftsim.matching.exchange import Exchange, Graft, Limits, Matching
 from graftsim.matching.failure import FailureChance
 from graftsim.matching.optimiser import expected_transplants, optimise
 from graftsim.matching.optimiser.criteria import UK
 from graftsim.matching.optimiser.engine import lexicographic
+from graftsim.matching.optimiser.engine.program import IntegerProgram
 from graftsim.matching.optimiser.formulations import arranging
 from graftsim.matching.pool import Pool
 from graftsim.matching.traits import Trait
@@ -227,9 +229,12 @@ def some_of(names, stage, rng):
     return rng.permutation(fitting)[: rng.integers(1, 6)].tolist()
 
 
+@pytest.mark.parametrize("at_once", [True, False])
 @pytest.mark.parametrize("stage", STAGES)
 @pytest.mark.slow
-def test_random_lists_of_criteria(stage):
+def test_random_lists_of_criteria(stage, at_once, monkeypatch):
+    if not at_once:
+        monkeypatch.setattr(lexicographic, "_FEW_COLUMNS", 0)
     rng, exchanges = np.random.default_rng(list(STAGES).index(stage)), 0
     for _ in range(150 if stage == "kidney" else 30):
         pool, names = rich_pool(stage, rng, 6), some_of(SUMS + SHAPES, stage, rng)
@@ -257,6 +262,17 @@ def test_recourse_against_every_way_in_which_grafts_can_fail(stage):
         limits = size, int(rng.integers(1, 4))
         exchanges += compare_with_brute_force(pool, rng, ["expected"], limits, recourse=True)
     assert exchanges > 3
+
+
+def test_no_amount_of_a_later_level_outweighs_an_earlier_one():
+    """Twenty pairs of people each have a swap, or else they are all in one large set."""
+    sets = np.full((21, 40), -1, np.int32)
+    sets[:20, :2], sets[20] = np.arange(40).reshape(20, 2), np.arange(40)
+    matrix, large = IntegerProgram(40, sets).matrix(), np.eye(21)[20]
+    for later in (9 * (1 - large), -9 * large, 9 - 18 * large):
+        levels = [large, later, later]
+        found = lexicographic.maximise_at_once(matrix, levels, 0 * large, 20, NO_CLOCK)
+        assert (found.x == large).all() and found.bound == 1
 
 
 @pytest.mark.parametrize(("name", "value"), [("_REWARD", 0), ("_LARGEST_GAIN", 0)])

@@ -110,18 +110,33 @@ class IntegerProgram:
         return columns
 
     def matrix(self) -> Matrix:
-        filled, lengths = self._sets >= 0, np.zeros(self.width + 1, np.int64)
-        for place in filled.T:
-            lengths[1 : len(place) + 1] += place
-        row = self._sets[filled]
-        value = np.ones(len(row), np.int32)
-        if self._entries:
-            rows, columns, values = np.concatenate(self._entries, axis=1)
-            order = np.argsort(columns, kind="stable")
-            row, value = np.append(row, rows[order]), np.append(value, values[order])
-            lengths[1:] += np.bincount(columns, minlength=self.width)
-        limit, most = np.concatenate(self._limits), np.concatenate(self._most)
-        return Matrix(lengths.cumsum(), row, value, limit, most)
+        entries = np.concatenate([np.empty((3, 0), np.int32), *self._entries], axis=1)
+        by_column = _by_column(np.ascontiguousarray(self._sets, np.int32), entries, self.width)
+        return Matrix(*by_column, np.concatenate(self._limits), np.concatenate(self._most))
+
+
+@kernel
+def _by_column(sets: Indices, entries: Indices, width: int) -> tuple[Ints, Indices, Indices]:
+    """`entries` holds the rows, the columns and the values."""
+    ends = np.zeros(width + 2, np.int64)
+    for j in range(len(sets)):
+        for i in range(sets.shape[1]):
+            ends[j + 2] += sets[j, i] >= 0
+    for k in range(entries.shape[1]):
+        ends[entries[1, k] + 2] += 1
+    for j in range(width):
+        ends[j + 2] += ends[j + 1]
+    row, value = np.empty(ends[-1], np.int32), np.empty(ends[-1], np.int32)
+    for j in range(len(sets)):
+        for i in range(sets.shape[1]):
+            if sets[j, i] >= 0:
+                row[ends[j + 1]], value[ends[j + 1]] = sets[j, i], 1
+                ends[j + 1] += 1
+    for k in range(entries.shape[1]):
+        j = entries[1, k]
+        row[ends[j + 1]], value[ends[j + 1]] = entries[0, k], entries[2, k]
+        ends[j + 1] += 1
+    return ends[:-1], row, value
 
 
 @kernel

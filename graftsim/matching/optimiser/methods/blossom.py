@@ -82,7 +82,7 @@ def adjacency(ends: Ints, count: int) -> Ints:
 def most_covered(adjacent: Ints, subsets: Bools, counted: int) -> Ints:
     """For each subset of the vertices, how many of the first so many a matching in it can cover."""
     most, order = np.zeros(len(subsets), np.int64), np.empty(len(adjacent), np.int64)
-    wanted = np.ones(len(adjacent), np.bool_)
+    wanted = np.ones(counted, np.bool_)
     for s in range(len(subsets)):
         size = 0
         for v in range(len(adjacent)):
@@ -96,7 +96,10 @@ def most_covered(adjacent: Ints, subsets: Bools, counted: int) -> Ints:
 
 @kernel
 def cover(adjacent: Ints, order: Ints, wanted: Bools) -> Ints:
-    """Decide the vertices in this order. Those left out of it take no part."""
+    """Decide the vertices in this order, up to the first of whom `wanted` does not speak.
+
+    Those left out of the order take no part.
+    """
     n, words = adjacent.shape
     mate, decided = np.full(n, -1, np.int64), np.zeros(n, np.bool_)
     present, free = np.zeros(words, np.int64), np.zeros(words, np.int64)
@@ -105,6 +108,8 @@ def cover(adjacent: Ints, order: Ints, wanted: Bools) -> Ints:
         free[v >> 5] |= 1 << (v & 31)
     work, masks = np.empty((5, n), np.int64), np.empty((2, words), np.int64)
     for v in order:
+        if v >= len(wanted):
+            break
         decided[v], root = True, v if wanted[v] else mate[v]
         if not present[v >> 5] >> (v & 31) & 1 or (wanted[v] and mate[v] >= 0):
             continue

@@ -17,8 +17,8 @@ from graftsim.matching.optimiser.methods import (
 from graftsim.matching.optimiser.methods.column_generation import search as generation
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
 
-MANY_CHAIN_GRAFTS = 20_000
-"""Possible grafts times positions in a chain, past which a column for each is too slow."""
+MANY_CHAIN_GRAFTS = 16_000
+"""Possible grafts times later positions in a chain, past which a column for each is too slow."""
 
 
 class Method(NamedTuple):
@@ -50,7 +50,7 @@ def _needs_a_list(problem: Problem) -> bool:
 
 def _too_many_to_list(problem: Problem) -> bool:
     chain = problem.chain or 0
-    if chain > 1 and chain * np.count_nonzero(problem.graph.arcs) > MANY_CHAIN_GRAFTS:
+    if chain > 1 and (chain - 1) * np.count_nonzero(problem.graph.arcs) > MANY_CHAIN_GRAFTS:
         return True
     return not problem.few_exchanges
 
