@@ -42,12 +42,16 @@ def measure() -> Iterator[Figure]:
         )
 
 
+def single_donors(market: str, patients: int) -> int:
+    return round(_PEOPLE[market][2] * patients)
+
+
 def cleared(market: str, patients: int, max_size: int, limit: int) -> tuple[float, int, int]:
     """The CPU seconds, the transplants, and a proved ceiling on them."""
-    population, kind, single_donors, _ = _PEOPLE[market]
+    population, kind, *_ = _PEOPLE[market]
     calibration = find_calibration(population, market, Path(), {})
     rng, kinds = np.random.default_rng(1), np.full(patients, kind)
-    cohort = calibration.draw(rng, market, kinds, round(single_donors * patients))
+    cohort = calibration.draw(rng, market, kinds, single_donors(market, patients))
     names = [tuple(map(str, range(len(people)))) for people in (cohort.patients, cohort.donors)]
     seconds, result = cpu_timed(
         lambda: match_pool(

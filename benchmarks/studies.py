@@ -1,4 +1,4 @@
-"""Whole studies: against a plain loop, on two workers, as they grow, and at start-up."""
+"""Studies: against a plain loop, on two workers, as they grow, and at start-up."""
 
 import sys
 import tempfile
@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import Figure, Usage, duration, graftsim, measured, timed
+from benchmarks.release import PLAIN_LUNG
 from graftsim import Scenario, run
 
 LUNG = Scenario.load("lung").with_policies("two-three-way")
 STEADY = LUNG.with_changes({"departures.rate": 0.05, "periods": 200, "replications": 10})
 """Twenty periods is the mean stay, so the pool has its steady size for most of the run."""
-PLAIN_LUNG = Path(__file__).parent / "peers" / "plain_lung.py"
 KIDNEY = Scenario.load("frictions", {"sweep": None, "replications": 200})
 TEN_INPUTS = {
     "arrivals.per_period": 10,
@@ -31,29 +31,21 @@ TEN_INPUTS = {
 def measure() -> Iterator[Figure]:
     run(LUNG, replications=5, jobs=1)  # loads the compiled code
     with tempfile.TemporaryDirectory() as scratch:
-        yield from against_a_plain_loop(Path(scratch))
+        yield from against_a_plain_loop()
         yield from uncertain_inputs()
         yield from growth()
         yield from commands(Path(scratch))
 
 
-def against_a_plain_loop(scratch: Path) -> Iterator[Figure]:
-    LUNG.save(scratch / "lung.toml")
-    ours = graftsim("run", scratch / "lung.toml", "--out", scratch / "lung", "--jobs", 1)
-    plain = measured(sys.executable, PLAIN_LUNG, LUNG.replications)
-    plain_each, plain_transplants = map(float, plain.output.split())
-    yield Figure(
-        f"The lung study, {LUNG.replications} replications of `two-three-way` on one core, whole "
-        "process with its report",
-        duration(ours.seconds),
-        f"plain loop: {duration(plain.seconds)} ({plain.seconds / ours.seconds:.1f}×)",
-        "15×",
-        plain.seconds >= 15 * ours.seconds,
+def against_a_plain_loop() -> Iterator[Figure]:
+    """Without start-up. The whole processes are compared in `release`."""
+    plain_each, plain_transplants = map(
+        float, measured(sys.executable, PLAIN_LUNG, LUNG.replications).output.split()
     )
     seconds, results = timed(lambda: run(LUNG, jobs=1), repeats=2)
     each = seconds / LUNG.replications
     yield Figure(
-        "One replication of it, with every table written",
+        "One lung replication of `two-three-way`, with every table written",
         duration(each),
         f"plain loop: {duration(plain_each)} ({plain_each / each:.1f}×)",
     )
