@@ -30,7 +30,6 @@ STUDIES = (
     ("incentives cooperation", 2, 1.5),
 )
 """Each command with its workers, and how many times as fast it should be."""
-REPEATS = 3
 
 
 class Tree(NamedTuple):
@@ -109,7 +108,10 @@ def measure() -> Iterator[Figure]:
 
 
 def _in_turns(*commands: Callable[[], Usage]) -> list[Usage]:
-    rounds = [[command() for command in commands] for _ in range(REPEATS)]
+    """Three rounds, or two where the first takes minutes."""
+    rounds = [[command() for command in commands] for _ in range(2)]
+    if sum(usage.seconds for usage in rounds[0]) < 120:
+        rounds.append([command() for command in commands])
     return [min(usages) for usages in zip(*rounds, strict=True)]
 
 

@@ -2,7 +2,8 @@
 
 A machine's speed drifts by more than the differences sought. So the two run at the same time on one
 core, each in a process of its own, and are timed in CPU seconds: the solve alone, at its best of
-some repeats. Memory is the peak of the process.
+some repeats. A search can take ten times as long under one lottery as under another, so all but the
+largest pools count at their mean over five. Memory is the process's peak after one solve.
 """
 
 import csv
@@ -32,6 +33,7 @@ class Case(NamedTuple):
     name: str
     pool: Pool
     options: dict[str, object]
+    lotteries: int = 5
     time_limit: float = math.inf
 
 
@@ -41,7 +43,7 @@ def measure() -> Iterator[Figure]:
         for number, case in enumerate(cases(Path(folder))):
             files[case.name] = Path(folder, f"{number}.pickle")
             pool = case.pool
-            contents = pool.cohort, pool.stage, pool.patients, case.time_limit, case.options
+            contents = pool.cohort, pool.stage, pool.patients, *case[2:]
             files[case.name].write_bytes(pickle.dumps(contents))
         ratios = []
         for name, path in files.items():
@@ -56,16 +58,14 @@ def compare(name: str, path: Path, trees: tuple[Tree, Tree]) -> tuple[Figure, fl
         with on_one_core(), ThreadPoolExecutor(2) as threads:
             return list(threads.map(lambda tree: tree.run(ONE_POOL, path), trees))
 
-    compiled = [tree.kernels for tree in trees]
-    usages = both()
+    compiled, usages = [tree.kernels for tree in trees], both()
     if compiled != [tree.kernels for tree in trees]:
-        usages = both()
-    (ours, reached, proved), (theirs, their_best, they_proved) = (
+        usages = both()  # Compiling takes time and memory of its own.
+    (ours, memory, reached, proved), (theirs, their_memory, their_best, they_proved) = (
         json.loads(usage.output) for usage in usages
     )
     if proved and they_proved and not math.isclose(reached, their_best):
         raise RuntimeError(f"{name}: {reached} against {their_best}.")
-    memory, their_memory = (usage.megabytes for usage in usages)
     no_slower = ours <= NOISE * theirs if proved else not they_proved and reached >= their_best
     return Figure(
         name,
@@ -103,4 +103,4 @@ def cases(scratch: Path) -> Iterator[Case]:
     for market, patients, size, limit in large_pools.POOLS:
         pool = optimiser.drawn_pool(market, patients, large_pools.single_donors(market, patients))
         name = f"{patients:,} {market} patients, exchanges of {size}"
-        yield Case(name, pool, {"max_size": size}, 2 * limit)
+        yield Case(name, pool, {"max_size": size}, 1 if patients > 250 else 5, 2 * limit)

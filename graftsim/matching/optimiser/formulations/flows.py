@@ -29,7 +29,7 @@ class Flow(NamedTuple):
         suits = _suits(graph, donors, slots)
         fits = _by_gift(suits, gift[donors])
         pairs = [(d, p) for d, p in grafts.tolist()]
-        for i, j in zip(*best_assignment(np.where(fits, 0.0, -np.inf)), strict=True):
+        for i, j in zip(*cheapest_assignment(np.where(fits, 0.0, np.inf)), strict=True):
             donor = donors[(suits[:, j] & (gift[donors] == gifts[i])).argmax()]
             pairs.append((int(donor), int(slots[j] >> 1)))
         return pairs
@@ -132,9 +132,9 @@ def _by_gift(suits: Bools, gift: Ints) -> Bools:
     return suits if len(starts) == len(gift) else np.logical_or.reduceat(suits, starts)
 
 
-def best_assignment(worth: Floats) -> tuple[Ints, Ints]:
-
+def cheapest_assignment(cost: Floats) -> tuple[Ints, Ints]:
+    """To maximise, SciPy would first copy the whole matrix."""
     from scipy.optimize import linear_sum_assignment
 
-    rows, columns = linear_sum_assignment(worth, maximize=True)
+    rows, columns = linear_sum_assignment(cost)
     return rows, columns

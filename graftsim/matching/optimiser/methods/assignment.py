@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from graftsim.matching.arrays import Floats, Ints
-from graftsim.matching.optimiser.formulations.flows import best_assignment
+from graftsim.matching.optimiser.formulations.flows import cheapest_assignment
 from graftsim.matching.optimiser.grafts import arc_scores, grafts_along
 from graftsim.matching.optimiser.graph import Graph
 from graftsim.matching.optimiser.methods.problem import Outcome, Problem
@@ -55,12 +55,12 @@ def assign(graph: Graph, gain: Floats, chains: bool, shuffled: bool = False) -> 
     if shuffled:
         patients = patients[np.argsort(graph.pool.tie_break[patients])]
         people = np.append(patients, people[count:])
-    worth = np.zeros((len(people), len(people)))
+    cost = np.zeros((len(people), len(people)))
     arcs = np.ix_(people, patients)
-    worth[:, :count] = gain[patients] if gain.ndim == 1 else gain[arcs]
-    np.copyto(worth[:, :count], -np.inf, where=~graph.arcs[arcs])
-    worth[np.arange(count), np.arange(count)] = 0
-    givers, takers = best_assignment(worth)
+    cost[:, :count] = -(gain[patients] if gain.ndim == 1 else gain[arcs])
+    np.copyto(cost[:, :count], np.inf, where=~graph.arcs[arcs])
+    cost[np.arange(count), np.arange(count)] = 0
+    givers, takers = cheapest_assignment(cost)
     real = (givers != takers) & (takers < count)
     return people[givers[real]], people[takers[real]]
 

@@ -35,7 +35,7 @@ class Network(NamedTuple):
 def _givers(arcs: Bools, order: Ints) -> tuple[Ints, Indices]:
     """A counting sort: `start[v + 1]` is v's next free place, and so ends up as her end."""
     people, patients = len(order), arcs.shape[1]
-    start = np.zeros(people + 2, np.int64)
+    start, takers = np.zeros(people + 2, np.int64), np.empty(people + 1, np.int64)
     for giver in order:
         for v in range(people):
             if order[v] < patients:
@@ -44,10 +44,13 @@ def _givers(arcs: Bools, order: Ints) -> tuple[Ints, Indices]:
         start[v + 2] += start[v + 1]
     givers = np.empty(start[-1], np.int32)
     for u in range(people):
+        giver, count = order[u], 0
         for v in range(people):
-            if order[v] < patients and arcs[order[u], order[v]]:
-                givers[start[v + 1]] = u
-                start[v + 1] += 1
+            if order[v] < patients:
+                takers[count], count = v, count + arcs[giver, order[v]]
+        for k in range(count):
+            givers[start[takers[k] + 1]] = u
+            start[takers[k] + 1] += 1
     return start[:-1], givers
 
 
@@ -181,9 +184,8 @@ def cycles_worth(network: Network, size: int, least: float, steps: int) -> Itera
     people = np.arange(len(network.surplus))
     for root in people[np.maximum(network.surplus, size * network.surplus) >= least].tolist():
         closing = np.where(people == root, 0.0, -np.inf)
-        paths, steps = _paths(
-            *network, root, closing, _ways_back(*network, root, size), least, steps
-        )
+        onward = np.maximum(network.surplus + _ways_back(*network, root, size), closing)
+        paths, steps = _paths(*network, root, closing, onward, least, steps)
         yield Listing(paths[:, 1:], steps >= 0)
 
 
@@ -191,13 +193,11 @@ def chains_worth(
     network: Network, reach: Reach, paired: Bools, least: float, steps: int
 ) -> Listing:
     """The chains with a surplus of `least` or more, in so many steps for each last patient."""
-    best_so_far = np.maximum.accumulate(reach.before)
-    rest, closing = best_so_far - network.surplus, reach.before[0]
-    rest[:, closing > -np.inf] = -np.inf
-    parts, complete = [np.empty((0, len(rest)), np.int32)], True
+    best_so_far, closing = np.maximum.accumulate(reach.before), reach.before[0]
+    parts, complete = [np.empty((0, len(best_so_far)), np.int32)], True
     for root in np.flatnonzero((best_so_far[-1] >= least) & (closing == -np.inf)).tolist():
-        grafts = len(rest) - 2 if paired[root] else len(rest) - 1
-        paths, left = _paths(*network, root, closing, rest[:grafts], least, steps)
+        onward = best_so_far[:-2] if paired[root] else best_so_far[:-1]
+        paths, left = _paths(*network, root, closing, onward, least, steps)
         parts.append(paths)
         complete = complete and left >= 0
     return Listing(one_below_another(parts), complete)
@@ -223,32 +223,37 @@ def _paths(
     surplus: Floats,
     root: int,
     closing: Floats,
-    rest: Floats,
+    onward: Floats,
     least: float,
     steps: int,
 ) -> tuple[Indices, int]:
     """Paths to the root that visit no one twice, and the steps left, negative if they ran out.
 
-    A path has at most `len(rest)` grafts. It starts with someone whose `closing` is finite, and she
-    adds that. `rest[grafts, v]` bounds what those before v add in at most so many grafts.
+    A path has at most `len(onward)` grafts. It starts with someone whose `closing` is finite, and
+    she adds that. `onward[grafts, v]` bounds what v adds with those before her, in so many grafts.
     """
-    most = len(rest)
+    most = len(onward)
     paths, count = np.empty((16, most + 1), np.int32), 0
     path, place, total = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
     depth, path[0], place[0], total[0] = 0, root, start[root], surplus[root]
     while depth >= 0 and steps >= 0:
-        if place[depth] == start[path[depth] + 1]:
+        # Most givers lead nowhere. Without a sign, numba need not check these indices.
+        k, end = np.uint64(place[depth]), np.uint64(start[path[depth] + 1])
+        so_far, grafts_left = total[depth], np.uint64(most - depth - 1)
+        while k < end and so_far + onward[grafts_left, np.uint32(givers[k])] < least:
+            k += np.uint64(1)
+        if k == end:
             depth -= 1
             continue
-        u, place[depth] = givers[place[depth]], place[depth] + 1
-        if total[depth] + closing[u] >= least:
+        u, place[depth] = givers[k], np.int64(k) + 1
+        if so_far + closing[u] >= least:
             if count == len(paths):
                 paths = doubled(paths)
             paths[count, 0], steps = u, steps - 1
             for i in range(most):
                 paths[count, 1 + i] = path[depth - i] if i <= depth else -1
             count += 1
-        elif total[depth] + surplus[u] + rest[most - depth - 1, u] >= least:
+        else:
             is_new = True
             for i in range(depth + 1):
                 is_new = is_new and path[i] != u
