@@ -13,7 +13,7 @@ import typer
 
 from graftsim.cli.output import note, say
 from graftsim.errors import GraftsimError, InputError
-from graftsim.studies.process import collect_seldom, use_one_thread
+from graftsim.studies.process import take_over
 from graftsim.version import __version__
 
 _COMMANDS = (
@@ -35,8 +35,7 @@ _COMMANDS = (
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0, with 2 for bad input, or with 1 for anything else."""
-    use_one_thread()
-    collect_seldom()
+    take_over()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,6 +1,5 @@
 """What the commands that run studies share: options, the progress bar, and stopping with Ctrl-C."""
 
-import gc
 import sys
 import time
 import warnings
@@ -13,6 +12,7 @@ import typer
 
 from graftsim.cli.output import note, note_if_compiling
 from graftsim.errors import GraftsimError
+from graftsim.studies.process import loading_libraries
 
 if TYPE_CHECKING:
     from graftsim.scenarios.scenario import Scenario
@@ -46,9 +46,10 @@ _SECONDS_BETWEEN_LINES = 30
 def scenario_of(
     source: str, changes: list[str] | None, plugins: list[Path] | None, **flags: object
 ) -> "Scenario":
-    from graftsim.plugins.loading import load_plugin
-    from graftsim.scenarios.keys import read_assignment
-    from graftsim.scenarios.scenario import Scenario
+    with loading_libraries():
+        from graftsim.plugins.loading import load_plugin
+        from graftsim.scenarios.keys import read_assignment
+        from graftsim.scenarios.scenario import Scenario
 
     for path in plugins or []:
         load_plugin(path)
@@ -89,7 +90,6 @@ def watched(name: str) -> Iterator[Callable[[int, int], None]]:
             last_line = time.monotonic()
 
     note_if_compiling()
-    gc.freeze()  # What the libraries have made in loading need never be searched for garbage.
     try:
         if not bar.disable:
             bar.start()

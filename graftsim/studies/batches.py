@@ -15,6 +15,7 @@ from graftsim.plugins.files_read import FileRead, noting_files_read
 from graftsim.plugins.loading import Plugins, PortablePlugins
 from graftsim.studies import workers
 from graftsim.studies.folder import Versions, installed_versions
+from graftsim.studies.process import OBJECTS_BETWEEN_COLLECTIONS
 from graftsim.studies.store import Batch, pack
 
 _BATCH_COST = 15_000
@@ -23,7 +24,6 @@ _BATCHES_PER_WORKER = 16
 """At least so many, where the work allows, so that the workers finish together."""
 _WORTH_WORKERS = 30_000
 """Below this many people in all, starting worker processes takes longer than the work."""
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class Job(Protocol):
@@ -103,7 +103,7 @@ def _run_batch(
     plugins.register()
     # Agents live as long as their replication, so looking for garbage any sooner finds none.
     usual_threshold = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     try:
         with noting_files_read() if note_files else nullcontext(set[FileRead]()) as files_read:
             tables = job.tables(batch.replications)

@@ -3,18 +3,27 @@
 import atexit
 import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
-"""More than loading the libraries makes, none of which is garbage."""
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
-def use_one_thread() -> None:
-    """Before NumPy is loaded. On arrays as short as ours, its other threads only spin."""
+def take_over() -> None:
+    """Call it before NumPy is loaded. On arrays as short as ours, its other threads only spin."""
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # There is no point in looking for garbage on the way out.
 
 
-def collect_seldom() -> None:
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)  # Nor is there any point in looking on the way out.
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    """They make many objects and no garbage, so none of those is ever searched for cycles."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

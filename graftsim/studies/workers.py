@@ -1,7 +1,6 @@
 """Where replications run: in this process, on this machine's cores, or on a dask cluster."""
 
 import asyncio
-import gc
 import logging
 import os
 import pickle
@@ -26,7 +25,7 @@ import psutil
 
 from graftsim.errors import GraftsimError, InputError
 from graftsim.studies.folder import code_fingerprint
-from graftsim.studies.process import ONE_THREAD, collect_seldom
+from graftsim.studies.process import ONE_THREAD, loading_libraries
 
 _T = TypeVar("_T")
 
@@ -173,12 +172,10 @@ def _has_failed(future: Future[Any]) -> bool:
 
 
 def _start_worker(parent: int) -> None:
-    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with, args=(parent,), daemon=True).start()
-    import graftsim.environment.model  # noqa: F401
-
-    gc.freeze()  # The libraries' objects would otherwise be searched for cycles again and again.
+    with loading_libraries():
+        import graftsim.environment.model  # noqa: F401
 
 
 def end_with(parent: int) -> None:

@@ -32,9 +32,7 @@ def grafts_along(graph: Graph, givers: Ints, takers: Ints, scores: Floats | None
         donor = first(giver) if giver < n else first(n) + giver - n
         if giver < n and (end := first(giver + 1)) > donor + 1:
             donors = [d for d in range(donor, end) if graph.suits[d, p]]
-            donor = (
-                donors[0] if scores is None else max(donors, key=lambda d: scores[:, d, p].tolist())
-            )
+            donor = max(donors, key=lambda d: [] if scores is None else scores[:, d, p].tolist())
         grafts.append((donor, p))
     return grafts
 
