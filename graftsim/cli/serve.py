@@ -1,5 +1,8 @@
 """`graftsim serve`: the live page."""
 
+import atexit
+import os
+import sys
 import threading
 import webbrowser
 from importlib.util import find_spec
@@ -40,3 +43,8 @@ def command(
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     serve(source, plugin or [], port, ready)
+    if any(thread.daemon for thread in threading.enumerate()):
+        # One that is still drawing or compiling could abort the interpreter as that shuts down.
+        atexit._run_exitfuncs()
+        sys.stdout.flush()
+        os._exit(0)

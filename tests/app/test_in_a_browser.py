@@ -162,7 +162,14 @@ def test_the_page_says_when_it_waits_for_the_compiler(server, open_tab):
 
 def darkest(page):
     """Of the pixels in which the totals are drawn, from 0 for black to 255."""
-    picture = Image.open(io.BytesIO(page.locator(".totals").first.screenshot()))
+    from playwright.sync_api import Error
+
+    totals = page.locator(".totals").first
+    try:
+        screenshot = totals.screenshot()
+    except Error:  # The page has just replaced them.
+        screenshot = totals.screenshot()
+    picture = Image.open(io.BytesIO(screenshot))
     return np.asarray(picture.convert("L")).min()
 
 
