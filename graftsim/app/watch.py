@@ -14,6 +14,7 @@ from graftsim.matching.kernels import COMPILING, is_compiling
 from graftsim.scenarios.model import Model
 from graftsim.scenarios.scenario import Scenario
 
+THREAD_NAME = "graftsim page"
 MAX_PEOPLE = 20_000
 """In the replication that is watched. A step cannot be cancelled, so it must not be long."""
 _SECONDS_PER_PERIOD = 0.6
@@ -155,5 +156,5 @@ def _on_a_thread(work: Callable[[], str]) -> asyncio.Future[str]:
         except Exception as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=run, name=THREAD_NAME, daemon=True).start()
     return asyncio.wrap_future(future)

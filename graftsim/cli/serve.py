@@ -36,6 +36,7 @@ def command(
     if find_spec("shiny") is None:
         raise InputError("the live page needs Shiny: pip install 'shiny>=1.8'.")
     from graftsim.app.server import serve
+    from graftsim.app.watch import THREAD_NAME
 
     def ready(address: str) -> None:
         note(f"The page is at {address} until you press Ctrl-C.")
@@ -43,7 +44,7 @@ def command(
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     serve(source, plugin or [], port, ready)
-    if any(thread.daemon for thread in threading.enumerate()):
+    if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
         # One that is still drawing or compiling could abort the interpreter as that shuts down.
         atexit._run_exitfuncs()
         sys.stdout.flush()
